@@ -14,7 +14,6 @@ from ..daq.interfaces import BLOCK_SECONDS, DigitalLines, OutputLine
 from ..signals import HardwareError
 from ..signals.arrays import Array
 from ..signals.filters import bandwidth_for_delay
-from ..signals.units import format_quantity
 from .drives import Drive, NoDrive
 from .event_log import EventLog
 from .front_end import FrontEnd
@@ -24,6 +23,7 @@ from .link import Command, Link
 from .messages import CycleFound, Event, Level, RunStatus, State, Status
 from .model_swap import ModelSwaps, describe_change
 from .monitor import DEPARTURE
+from .operator_commands import obey
 from .pipeline import Pipeline
 from .plan import Plan
 from .recorder import Recorder
@@ -34,7 +34,6 @@ LEAST_BANDWIDTH = bandwidth_for_delay(0.04)
 """A narrower filter would hold samples back from the disk and the screen for too long."""
 _STATUS_SECONDS = 0.1
 _IDLE = Processing(LEAST_BANDWIDTH, 1.0)
-_INTERRUPTIONS = {"hold": "Held", "skip": "Skipped", "repeat": "To be repeated, as asked"}
 
 Then = Literal["end", "hold", "skip", "repeat"]
 
@@ -132,7 +131,7 @@ class AcquisitionLoop:
             self._feed(block.shape[1])
         finally:
             self._publish(self._pipeline.push(block))
-        self._change_model(self._swap_in_model)
+        self.change_model(self._swap_in_model)
         if time.monotonic() >= self._status_due:
             self.report()
         return block
@@ -171,52 +170,11 @@ class AcquisitionLoop:
     def take_commands(self, timeout: float = 0.0) -> None:
         while command := self.link.receive(timeout):
             timeout = 0.0
-            self._obey(command)
+            obey(self, command)
             if command.action == "stop":
                 return
 
-    def _obey(self, command: Command) -> None:
-        match command.action:
-            case "arm":
-                self._arm()
-            case "start" if self.plan.mode == "live" and not self.armed:
-                self.event("warning", "refused", "The rig is not armed, so it was not started.")
-            case "start" if self.drive.moving and not self.started:
-                self.event("warning", "refused", "The actuator is still moving, so the test was not started.")
-            case "start":
-                self._arm()
-                self.started = True
-            case "stop":
-                self.end("stopped", command.reason or "Stopped by the operator.", "stop")
-            case "abort":
-                self.drive.brake()
-                self.may_return &= self.ending is None
-                self.end("aborted", command.reason or "Aborted by the operator.", "abort")
-            case "skip" | "repeat" if self.ending:
-                self.event("warning", "refused", f"'{command.action}' is not possible until the rig has stopped.")
-            case "hold" | "skip" | "repeat" if self.step is not None and self.plan.mode != "replay":
-                if not (self.holding and command.action == "hold"):
-                    cause = f"{_INTERRUPTIONS[command.action]} by the operator."
-                    self.end("stopped", cause, command.action, then=command.action)
-            case "hold" if self.plan.mode == "replay" and self.run and not self.ending:
-                self.hold()
-            case "resume" if self.holding:
-                self.holding = False
-                self.event("info", "resume", "Resumed by the operator.")
-            case "jog" if self.armed and (self.holding or not self.started) and not (self.drive.moving or self.ending):
-                self._jog(float(command.values["distance"]))
-            case "tare" if not (self.started or self.drive.moving):
-                self.wants_tare = True
-            case "model":
-                self._change_model(lambda: self.swaps.request(command.reason, command.values))
-            case "answer":
-                self.answer = command
-            case "note":
-                self.event("info", "note", command.reason)
-            case _:
-                self.event("warning", "refused", f"'{command.action}' is not possible just now.")
-
-    def _arm(self) -> None:
+    def arm(self) -> None:
         """From here the limits are watched and the enable line is high. Closing the DAQ lowers it."""
         if self.armed or self.ending:
             return
@@ -228,15 +186,7 @@ class AcquisitionLoop:
             self.event("info", "armed", "Armed.")
         self.report()
 
-    def _jog(self, distance: float) -> None:
-        spec, target = self.plan.rig.actuator, self.drive.position + distance
-        if spec is None or not abs(target) <= spec.stroke:
-            self.event("warning", "refused", "That move may pass the actuator's stroke, and was not made.")
-        else:
-            self.event("info", "jog", f"Jogged to {format_quantity(target, 'm')}.")
-            self.drive.jog(distance)
-
-    def _change_model(self, change: Callable[[], None]) -> None:
+    def change_model(self, change: Callable[[], None]) -> None:
         try:
             change()
         except Exception as error:
