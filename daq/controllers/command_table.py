@@ -52,6 +52,8 @@ def _objection(table: CommandTableSettings, sine: SineCommand) -> str | None:
 
 
 class CommandTable(CycleController):
+    settings_table = CommandTableSettings
+
     def __init__(self, hardware: Hardware, acquisition: Acquisition, port: Port | None = None) -> None:
         self._table = CommandTableSettings.of(hardware)
         super().__init__(hardware, Transport(self._table, port))

@@ -63,6 +63,8 @@ class Galil(SerialController):
     `_changed` guards the stream and the state of a halt, which both threads touch.
     """
 
+    settings_table = GalilSettings
+
     supervision_interval = 0.0
 
     def __init__(self, hardware: Hardware, acquisition: Acquisition, port: Port | None = None) -> None:

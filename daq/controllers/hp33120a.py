@@ -91,6 +91,7 @@ class _Order:
 class Hp33120a(SerialController):
     """It stays armed between bursts, at 0 V, so that the next one needs only the settings that differ."""
 
+    settings_table = Hp33120aSettings
     supervision_interval = 0.25
 
     def __init__(self, hardware: Hardware, acquisition: Acquisition, port: Port | None = None) -> None:

@@ -76,6 +76,8 @@ class RmcSettings(AxisSettings):
 class Rmc75(CycleController):
     """It neither enables the controller nor clears its faults: both are the operator's decisions."""
 
+    settings_table = RmcSettings
+
     def __init__(self, hardware: Hardware, acquisition: Acquisition, port: Port | None = None) -> None:
         self._settings = settings = RmcSettings.of(hardware)
         transport = Transport(settings, port)

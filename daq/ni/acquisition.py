@@ -14,7 +14,7 @@ from .alignment import Aligner
 from .devices import NiDevice, find_devices, mismatches, terminals
 from .errors import explain
 from .point_rules import check_single_point
-from .settings import device_of, input_settings
+from .settings import InputSettings, device_of, input_settings
 
 if TYPE_CHECKING:
     from .single_point import NiSinglePoint
@@ -26,6 +26,8 @@ _SUSPECT_SHUNT_ERROR = 0.05
 
 class NiAcquisition:
     """`notices` are for the operator, and `details` for the run's record."""
+
+    settings_table = InputSettings
 
     def __init__(self, hardware: Hardware) -> None:
         from .connection import Connection

@@ -13,7 +13,7 @@ from ..hardware import Hardware
 from ..interfaces import UNCONFIRMED, Acquisition, Capabilities
 from .acquisition import NiAcquisition
 from .errors import UNDERFLOW, WAIT_TIMEOUT, WRITE_TIMEOUT, NiError
-from .settings import output_settings
+from .settings import OutputSettings, output_settings
 from .starting_level import starting_level
 
 _SPARE_SECONDS = 0.5
@@ -32,6 +32,8 @@ _SAME_LEVEL = 1e-4
 
 class NiAnalogOut:
     """One output sample for each input sample, on the input's own clock, so that the two cannot drift apart."""
+
+    settings_table = OutputSettings
 
     def __init__(self, hardware: Hardware, acquisition: Acquisition) -> None:
         assert isinstance(acquisition, NiAcquisition) and hardware.actuator is not None

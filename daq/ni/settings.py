@@ -1,7 +1,7 @@
 """The NI drivers' keys in the rig file. See docs/ni-daq.md."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -27,6 +27,8 @@ _KEYS_OF_KINDS = {
 
 
 class ChannelSettings(Table):
+    keys_of_kinds: ClassVar[dict[str, set[str]]] = _KEYS_OF_KINDS
+
     delay: Annotated[Duration, Field(le=0.1)] = 0.0
     """Of a signal conditioner ahead of the input."""
     terminals: Literal["default", "differential", "rse", "nrse", "pseudo-differential"] = "default"
