@@ -12,6 +12,7 @@ import numpy as np
 
 from ..signals import InputError
 from ..signals.arrays import Array
+from ..signals.decimation import peak_indices
 from .checks import channel_demands
 from .demands import Demand, peak
 from .drop_steps import DropStep
@@ -102,10 +103,7 @@ def _trace(step: Step) -> Trace | None:
             caption += f" (the first {_MOST_SAMPLES / rate:.0f} s)"
     else:
         return None
-    kept = np.arange(values.size)
-    if values.size > 2 * _BINS:  # Each bin keeps its extremes, so that no peak is hidden.
-        bins = np.array_split(kept, _BINS)
-        kept = np.unique([(each[values[each].argmin()], each[values[each].argmax()]) for each in bins])
+    kept = peak_indices(_BINS, values)
     return Trace(what, unit, kept / rate, values[kept], caption)
 
 

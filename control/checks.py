@@ -70,12 +70,20 @@ def _rig_problems(plan: "Plan") -> Iterator[str]:
             f"{rig.source}: following_error needs a sensor of the actuator's position, and a driver that takes set "
             "points. Set it in the controller instead."
         )
+    for problem in unreachable_limits(rig).values():
+        yield f"{rig.source}: {problem}"
+
+
+def unreachable_limits(rig: Rig) -> dict[str, str]:
+    """By the channel whose input would clip first."""
+    found = {}
     for name, band in rig.limits.items():
         if name in rig.sensors:
             low, high = rig.sensors[name].span
             if band.high >= high or low >= band.low > -float("inf"):
                 reach = " to ".join(format_quantity(end, rig.channels[name].unit) for end in (low, high))
-                yield f"{rig.source}: the limit on {name} can never trip, since its input reads only {reach}."
+                found[name] = f"the limit on {name} can never trip, since its input reads only {reach}."
+    return found
 
 
 def _controller_problems(plan: "Plan", step: Step) -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..signals.arrays import Array
+from .checks import unreachable_limits
 from .derived import Velocity
 from .front_end import FrontEnd
 from .guards import Safety, SensorGuard
@@ -53,9 +54,8 @@ def check_sensors(rig: Rig, raw: Array) -> dict[str, list[str]]:
         found[breach.subject].append(breach.message)
     for name in guard.learn(raw):
         found[name].append(f"{name} shows no noise at all at rest. Check that it is connected.")
-    for name, sensor in rig.sensors.items():
+    for name in rig.sensors:
         found[name] += [text for text in rig.overdue_calibrations() if f" of {name} was " in text]
-        band, (low, high) = rig.limits.get(name), sensor.span
-        if band and (band.high >= high or low >= band.low > -np.inf):
-            found[name].append(f"The limit on {name} can never trip, since it lies beyond the input's range.")
+    for name, problem in unreachable_limits(rig).items():
+        found[name].append(problem[:1].upper() + problem[1:])
     return found

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 from ..analysis import Cycle
 from ..analysis.live import amplitude_spectrum, residual, stiffness_chart
 from ..control.messages import Event, RunResult
+from ..signals.decimation import peak_indices
 from ..signals.display_units import display_unit
 from . import theme
 from .axes import Curve
@@ -18,7 +19,7 @@ from .chart import ChartPlot
 from .plots import Expected, HistoryPlot, LoopPlot, Plot, Trace
 from .rig_plots import force_traces, measured_traces
 from .session import Session
-from .traces import Frame, peak_indices
+from .traces import Frame
 
 _FADES = (130, 75, 40)
 """The opacity of each earlier cycle, of 255."""

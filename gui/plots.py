@@ -12,12 +12,13 @@ from PySide6.QtWidgets import QHBoxLayout
 
 from ..control.drift_worker import DriftPoint
 from ..signals.arrays import Array
+from ..signals.decimation import peak_indices
 from ..signals.display_units import display_unit
 from . import theme
 from .axes import Curve, new_canvas
 from .legend import Swatch
 from .panel import Panel
-from .traces import Extent, Frame, peak_indices
+from .traces import Extent, Frame
 
 Expected = Mapping[str, tuple[float, float]]
 """The range that a step should reach, for each role where it is known."""

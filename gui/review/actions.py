@@ -9,10 +9,10 @@ from PySide6.QtWidgets import QDialog, QFileDialog, QHBoxLayout, QWidget
 
 from ...records import HarmonicTable
 from ..background import Progress, Task
+from ..buttons import button
 from ..workspace import Workspace
 from .export_dialog import ExportDialog
 from .import_dialog import ImportDialog
-from .task_dialog import button
 
 if TYPE_CHECKING:
     from ...analysis.report import WrittenReport

@@ -10,9 +10,10 @@ from ...records import Exported, RunReader, export
 from ...records.exporting.writing import FORMATS
 from ...signals import InputError
 from ..background import Progress
+from ..buttons import button
 from ..preferences import UNIT_SYSTEMS
 from ..workspace import Workspace
-from .task_dialog import PathField, TaskDialog, button, choice, named, range_box
+from .task_dialog import PathField, TaskDialog, choice, named, range_box
 
 _TITLES = {"csv": "CSV", "xlsx": "Excel", "matlab": "MATLAB", "hdf5": "HDF5", "uff": "UFF 58"}
 

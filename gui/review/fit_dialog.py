@@ -24,13 +24,14 @@ from ...records import HarmonicTable
 from ...signals import InputError
 from ...signals.display_units import display_unit
 from ..background import Progress
+from ..buttons import button
 from ..chart import ChartPlot
 from ..panel import Panel
 from ..preferences import UNIT_SYSTEMS
 from ..tables import LEFT, RIGHT, Table
 from ..theme import plain_label
 from ..workspace import Workspace
-from .task_dialog import PathField, TaskDialog, button, choice, named, range_box
+from .task_dialog import PathField, TaskDialog, choice, named, range_box
 
 _LANGUAGES = {"Tcl": ".tcl", "Python": ".py"}
 _CANDIDATES_SHOWN = 8

@@ -25,9 +25,10 @@ from ...records.roles import SI_UNITS
 from ...signals import Recording
 from ...signals.channels import OTHER
 from ..background import Progress
+from ..buttons import button
 from ..tables import RIGHT
 from ..workspace import Workspace
-from .task_dialog import PathField, TaskDialog, button, choice
+from .task_dialog import PathField, TaskDialog, choice
 
 _DECIMALS = {"From the file": None, "Point: 1.5": ".", "Comma: 1,5": ","}
 _DATES = {"From the file": None, "Day first": True, "Month first": False}

@@ -23,16 +23,11 @@ from PySide6.QtWidgets import (
 from ...signals import InputError
 from .. import theme
 from ..background import Progress, Task
+from ..buttons import button
 from ..workspace import Workspace
 
 T = TypeVar("T")
 _POLL_MS = 50
-
-
-def button(text: str, action: Callable[[], object]) -> QPushButton:
-    made = QPushButton(text, autoDefault=False)
-    made.clicked.connect(lambda: action())
-    return made
 
 
 def choice(texts: Iterable[str]) -> QComboBox:

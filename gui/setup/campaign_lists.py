@@ -1,6 +1,5 @@
 """The campaign's particulars and models, and its list of steps."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from PySide6.QtWidgets import QFormLayout, QHBoxLayout, QLineEdit, QListWidget, 
 from ...analysis.model_files import presets
 from ...control.campaign_editing import CampaignDraft
 from .. import theme
+from ..buttons import button
 from ..panel import Panel
 from .step_form import ask_file
 
@@ -20,14 +20,6 @@ _PARTICULARS = {
     "specimen.name": "Specimen",
     "specimen.serial_number": "Serial number",
 }
-
-
-def button(text: str, command: Callable[[], object] | None = None, tip: str = "") -> QPushButton:
-    made = QPushButton(text)
-    made.setToolTip(tip)
-    if command:
-        made.clicked.connect(lambda: command())
-    return made
 
 
 def _row(*buttons: QPushButton) -> QWidget:

@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QHBoxLayout, QMessageBox, QSizePolicy, QStackedLay
 from ...control import Plan, load_plan
 from ...control.campaign_editing import CampaignDraft
 from .. import theme
+from ..buttons import button
 from ..workspace import Workspace
 from .campaign_editor import CampaignEditor
-from .campaign_lists import button
 from .channels import ChannelPanel
 
 _Answer = QMessageBox.StandardButton

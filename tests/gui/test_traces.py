@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from damperlab.gui.presentation import clock, number
-from damperlab.gui.traces import Extent, history_span, peak_indices, slip_spans
+from damperlab.gui.traces import Extent, history_span, slip_spans
+from damperlab.signals.decimation import peak_indices
 from damperlab.signals.display_units import display_unit
 
 
