@@ -1,27 +1,37 @@
 """What is calculated from recordings."""
 
+from .acceptance import Check, Verdict, judge_runs
 from .artificial import artificial_motion, design_spectrum
 from .cycles import Cycle, find_cycles, mean_cycle
 from .drift import CycleEstimate, parameter_drift
+from .findings import Axis, Chart, Findings, Series, Value
 from .ground_motion import GroundMotion, load_ground_motion
 from .model_files import load_model, save_model
 from .opensees import OpenSeesScript, opensees_script
 from .prediction import Prediction, predict
-from .shock_pulse import Pulse, analyse_pulse
+from .shock_pulse import Pulse, analyze_pulse
 from .spectra import Spectrum, response_spectrum, shock_spectrum
 
 __all__ = [
+    "Axis",
+    "Chart",
+    "Check",
     "Cycle",
     "CycleEstimate",
+    "Findings",
     "GroundMotion",
     "OpenSeesScript",
     "Prediction",
     "Pulse",
+    "Series",
     "Spectrum",
-    "analyse_pulse",
+    "Value",
+    "Verdict",
+    "analyze_pulse",
     "artificial_motion",
     "design_spectrum",
     "find_cycles",
+    "judge_runs",
     "load_ground_motion",
     "load_model",
     "mean_cycle",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from pydantic import ValidationError
@@ -10,7 +11,7 @@ from ..signals import InputError
 from ..signals.units import format_quantity
 from .acceptance_cycles import CountedCycles
 from .acceptance_rules import RULE_KINDS, UNITS, Bounds, Rule
-from .campaign_runs import NOT_RUN, Execution, StepRuns
+from .campaign_runs import NOT_RUN, Execution, StepRuns, load_execution
 
 _COMPLETED = "step completed"
 
@@ -32,6 +33,11 @@ class Verdict:
 
     passed: bool | None
     checks: list[Check]
+
+
+def judge_runs(folder: str | Path) -> Verdict:
+    """The latest start of a campaign in a folder of runs, by the acceptance rules stored with them."""
+    return judge(load_execution(folder))
 
 
 def judge(execution: Execution) -> Verdict:

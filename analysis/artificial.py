@@ -21,6 +21,7 @@ _MOST_SAMPLES = 200_000
 def design_spectrum(
     peak_acceleration: float,
     periods: ArrayLike | None = None,
+    *,
     damping: float = 0.05,
     corners: tuple[float, float, float] = (0.15, 0.5, 2.0),
 ) -> tuple[Array, Array]:
@@ -49,6 +50,7 @@ def design_spectrum(
 def artificial_motion(
     target_periods: ArrayLike,
     target_accelerations: ArrayLike,
+    *,
     duration: float,
     rate: float,
     seed: int,
@@ -72,7 +74,7 @@ def artificial_motion(
     if work_rate < rate:
         fraction = np.linspace(0, 1, round(duration * rate) + 1)
         samples = _without_drift(CubicSpline(time / time[-1], samples)(fraction), _envelope(fraction))
-    miss = response_spectrum(samples, rate, periods, damping).acceleration / target - 1
+    miss = response_spectrum(samples, rate, periods, damping=damping).acceleration / target - 1
     worst = int(np.abs(miss).argmax())
     notice = (
         f"The artificial record misses its target by {miss[worst]:+.0%} at {periods[worst]:.3g} s. "
@@ -138,7 +140,7 @@ def _shaped_noise(periods: Array, target: Array, envelope: Array, rate: float, s
     samples = envelope
     for _ in range(_FOURIER_PASSES):
         samples = _without_drift(np.fft.irfft(np.append(0, content), size)[: envelope.size] * envelope, envelope)
-        content *= spread(target / response_spectrum(samples, rate, periods, damping).acceleration)
+        content *= spread(target / response_spectrum(samples, rate, periods, damping=damping).acceleration)
     return samples
 
 
@@ -150,7 +152,7 @@ def _corrected(samples: Array, periods: Array, target: Array, envelope: Array, r
     impulse_responses = [(pole**2 * modal_response(impulse, 1 / rate, pole)).imag[1:] / pole.imag for pole in poles]
     best, least = samples, math.inf
     for _ in range(_WAVELET_PASSES):
-        miss = response_spectrum(samples, rate, periods, damping).acceleration / target - 1
+        miss = response_spectrum(samples, rate, periods, damping=damping).acceleration / target - 1
         if (worst := float(np.abs(miss).max())) < least:
             best, least = samples, worst
         if least < _CLOSE_ENOUGH:

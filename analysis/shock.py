@@ -16,7 +16,7 @@ from ..signals.filters import differentiate, noise_level
 from .findings import Axis, Chart, Findings, Series, Value
 from .prediction import nrmse_of
 from .processing import Processing
-from .shock_pulse import Pulse, analyse_pulse, low_pass, pulse_findings, thinned
+from .shock_pulse import Pulse, analyze_pulse, low_pass, pulse_findings, thinned
 
 _FULL_SCALE = 0.998
 _SLOWEST_FITTED = 0.05
@@ -50,7 +50,7 @@ def _pulse_of(recording: Recording) -> Pulse:
     # A tared run knows its zero, even if its history begins in the fall.
     zero = 0.0 if metadata.get("tare", {}).get(base) else None
     try:
-        pulse = analyse_pulse(
+        pulse = analyze_pulse(
             recording["base_acceleration"], 1 / recording.dt, cutoff=step.get("filter"), zero=zero, **keys
         )
     except InputError as error:

@@ -120,7 +120,7 @@ def _crossings(size: Array, crest: int) -> tuple[float, float]:
     )
 
 
-def analyse_pulse(
+def analyze_pulse(
     acceleration: ArrayLike,
     rate: float,
     *,
@@ -199,10 +199,10 @@ def _pulse_chart(pulse: Pulse, raw: Array) -> Chart:
 def pulse_findings(pulse: Pulse, raw: Array, title: str, response: Array | None = None) -> Findings:
     """With the unfiltered shock spectra of `raw`, in which the pulse was found, and of any `response` to it."""
     frequencies = shock_frequencies(pulse.rate, raw.size)
-    spectrum = shock_spectrum(raw - pulse.zero, pulse.rate, frequencies, Q)
+    spectrum = shock_spectrum(raw - pulse.zero, pulse.rate, frequencies, q=Q)
     spectra = [Series("Input", frequencies, spectrum)]
     if response is not None:
-        spectra.append(Series("Output", frequencies, shock_spectrum(response, pulse.rate, frequencies, Q)))
+        spectra.append(Series("Output", frequencies, shock_spectrum(response, pulse.rate, frequencies, q=Q)))
     axes = Axis("Natural frequency", "Hz", log=True), Axis("Peak acceleration", "m/s^2", log=True)
     values = {
         "peak": Value("Pulse peak", pulse.peak, "m/s^2"),

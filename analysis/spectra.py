@@ -32,7 +32,7 @@ class Spectrum:
     acceleration: Array
 
 
-def response_spectrum(acceleration: ArrayLike, rate: float, periods: ArrayLike, damping: float = 0.05) -> Spectrum:
+def response_spectrum(acceleration: ArrayLike, rate: float, periods: ArrayLike, *, damping: float = 0.05) -> Spectrum:
     """Of a base acceleration in m/s^2, sampled at `rate` Hz. `damping` is a fraction of critical.
 
     Each oscillator is at rest at the first sample. Peaks between samples count, and so does the free vibration after
@@ -42,7 +42,7 @@ def response_spectrum(acceleration: ArrayLike, rate: float, periods: ArrayLike, 
     return Spectrum(periods, *_peaks(acceleration, rate, periods, damping, (0, 1, 2)))
 
 
-def shock_spectrum(acceleration: ArrayLike, rate: float, frequencies: ArrayLike, q: float = 10) -> Array:
+def shock_spectrum(acceleration: ArrayLike, rate: float, frequencies: ArrayLike, *, q: float = 10) -> Array:
     """The maximax absolute acceleration at each natural frequency in Hz. The damping ratio is 1 / (2 q)."""
     frequencies = np.array(frequencies, dtype=np.float64, ndmin=1)
     if not (np.isfinite(frequencies) & (frequencies > 0)).all():

@@ -123,7 +123,9 @@ def viscoelastic(
         raise InputError("Give either --thickness, or --stroke with a --strain above zero.")
     layer = quantity("--thickness", thickness, "m") if thickness else quantity("--stroke", stroke or "", "m") / allowed
     degrees = quantity("--temperature", temperature, "degC")
-    sized = ViscoelasticDesign(load_model(model), degrees, layer, layers, brace_ratio, loss_factor)
+    sized = ViscoelasticDesign(
+        load_model(model), degrees, layer, layers=layers, brace_ratio=brace_ratio, loss_factor=loss_factor
+    )
     if structure and damping and not (assembly_stiffness or frequency):
         frame = load_structure(find_structure(structure))
         sized = replace(sized, frame=frame).for_damping(quantity("--damping", damping, ""))
@@ -137,7 +139,7 @@ def viscoelastic(
     spectrum = None
     if motion := _motion(earthquake, options):
         spectrum = lambda period, ratio: float(  # noqa: E731
-            response_spectrum(motion.acceleration, motion.rate, [period], ratio).displacement[0]
+            response_spectrum(motion.acceleration, motion.rate, [period], damping=ratio).displacement[0]
         )
     show(sized.findings(spectrum), plot, as_json)
     _save(sized.damper, out, "Sized by 'damperlab design viscoelastic'. It leaves out the brace.")

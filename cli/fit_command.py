@@ -94,7 +94,7 @@ def fit(
             natural_frequency_hz=natural_frequency,
             progress=progress,
         )
-    marked = " (SIMULATED)" if result.target.simulated else ""
+    marked = " (SIMULATED)" if result.simulated else ""
     if as_json:
         _print_as_json(result)
     else:
@@ -126,7 +126,7 @@ def _print_as_json(result: "Fit") -> None:
             "lag": result.lag,
             "ranking": [asdict(candidate) for candidate in result.ranking],
             **result.derived,
-            **({"mode": "simulated"} if result.target.simulated else {}),
+            **({"mode": "simulated"} if result.simulated else {}),
         }
     )
 

@@ -116,7 +116,7 @@ def read(file: Path, options: "ImportOptions") -> "Recording":
     from ..records import read_recording
 
     with progress_bar() as progress:
-        recording = read_recording(file, options, progress)
+        recording = read_recording(file, options, progress=progress)
     for text in recording.notices:
         notice(text)
     return recording

@@ -69,14 +69,14 @@ def pulse(
     """Peak, duration and velocity change of a shock pulse, against a half-sine."""
     from ..analysis.charts import check_chart_path, save_charts
     from ..analysis.shock import clipped_channels
-    from ..analysis.shock_pulse import analyse_pulse, pulse_findings
+    from ..analysis.shock_pulse import analyze_pulse, pulse_findings
 
     if plot:
         check_chart_path(plot)
     recording = read(file, options)
     row = _choose_row(recording, channel)
     name, samples = recording.channels[row].name, recording.data[row]
-    found = analyse_pulse(
+    found = analyze_pulse(
         samples,
         1 / recording.dt,
         cutoff=cutoff,

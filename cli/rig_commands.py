@@ -90,7 +90,7 @@ def run(
     if arm and plan.mode == "live" and not headless:
         raise InputError("--arm needs --headless. In the dashboard, press Arm.")
     if resume:
-        plan = resumed(plan, accept_changes)
+        plan = resumed(plan, accept_changes=accept_changes)
         if len(plan.done) == len(plan.steps):
             notice(f"Nothing is left to resume: every step of {plan.name} is done. Leave out --resume to run it again.")
             if as_json:

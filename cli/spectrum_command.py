@@ -46,7 +46,7 @@ def spectrum(
     rate = continuous_rate(recording)
     if wanted is None:
         wanted = 1 / shock_frequencies(rate, samples.size) if shock else earthquake_periods()
-    result = response_spectrum(samples, rate, wanted, damping)
+    result = response_spectrum(samples, rate, wanted, damping=damping)
     if shock and ((result.periods > 0) & (result.periods * rate < 9.999)).any():
         notice(f"Above {figure(rate / 10)} Hz, a tenth of the sample rate, the record may be too coarse to trust.")
 

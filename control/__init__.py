@@ -2,6 +2,7 @@
 
 from .engine import run_plan
 from .messages import (
+    Ask,
     CycleFound,
     Event,
     Message,
@@ -12,17 +13,21 @@ from .messages import (
     RunStarted,
     Status,
     StepEnded,
+    Watch,
 )
 from .plan import Plan, load_plan
 from .process import EngineProcess
 from .replay import replay_plan
 from .resume import resumed
+from .ring import LiveRing
 from .starter import demo_plan, write_template
 
 __all__ = [
+    "Ask",
     "CycleFound",
     "EngineProcess",
     "Event",
+    "LiveRing",
     "Message",
     "Outcome",
     "Plan",
@@ -32,6 +37,7 @@ __all__ = [
     "RunStarted",
     "Status",
     "StepEnded",
+    "Watch",
     "demo_plan",
     "load_plan",
     "replay_plan",

@@ -60,14 +60,14 @@ def _amplitude(values: Array, turns_per_sample: float) -> float:
 
 
 class _Controller:
-    def __init__(self, session: "Session", sine: Sine, most_gain: float) -> None:
+    def __init__(self, session: "Session", sine: Sine, max_gain: float) -> None:
         spec = session.plan.rig.actuator
         assert spec is not None
         self._session, self._sine = session, sine
         self._row = session.row(session.plan.rig.position_role or "displacement")
         omega, room = math.tau * sine.frequency, spec.stroke - abs(session.origin)
         largest = min(room, _HEADROOM * spec.max_speed / omega, _HEADROOM * spec.max_acceleration / omega**2)
-        self._most_gain = max(min(most_gain, largest / sine.amplitude), 1.0)
+        self._max_gain = max(min(max_gain, largest / sine.amplitude), 1.0)
 
     def _next_gain(self, gain: float, measured: Array) -> tuple[float, float]:
         """And the share of the target that was achieved."""
@@ -75,7 +75,7 @@ class _Controller:
         if not achieved > _LEAST_RESPONSE * gain:
             # A sensor that has come off would otherwise drive the command up.
             self._session.abort("amplitude", f"The actuator makes only {achieved / gain:.0%} of its command.")
-        return min(max(gain / achieved, 0.5), self._most_gain), achieved
+        return min(max(gain / achieved, 0.5), self._max_gain), achieved
 
     def _begin_counting(self, gain: float, achieved: float) -> None:
         if abs(achieved - 1) > 2.5 * _TOLERANCE:
@@ -125,6 +125,6 @@ class _Controller:
         session.play(Sine(sine.amplitude * gain, sine.frequency, sine.cycles, sine.taper_cycles))
 
 
-def play_controlled(session: "Session", sine: Sine, most_gain: float) -> None:
-    controller, capabilities = _Controller(session, sine, most_gain), session.plan.capabilities
+def play_controlled(session: "Session", sine: Sine, max_gain: float) -> None:
+    controller, capabilities = _Controller(session, sine, max_gain), session.plan.capabilities
     controller.stream() if capabilities and capabilities.setpoints else controller.in_bursts()

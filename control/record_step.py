@@ -36,7 +36,7 @@ class Artificial(Table):
         if self.peak_acceleration is not None:
             periods = np.geomspace(1 / band[1], min(1 / band[0], self.duration / 2), 40)
             spectrum = design_spectrum(self.peak_acceleration, periods)
-        return artificial_motion(*spectrum, self.duration, SAMPLES_PER_CYCLE * band[1], self.seed)
+        return artificial_motion(*spectrum, duration=self.duration, rate=SAMPLES_PER_CYCLE * band[1], seed=self.seed)
 
 
 class RecordStep(MotionStep):
@@ -78,7 +78,8 @@ class RecordStep(MotionStep):
             squeeze = self.length_scale**0.5
             motion = self.artificial.motion((band[0] / squeeze, band[1] / squeeze))
         else:
-            options = ImportOptions(self.map, self.rate, self.scales, part=str(self.part) if self.part else None)
+            part = str(self.part) if self.part else None
+            options = ImportOptions(self.map, rate=self.rate, scales=self.scales, part=part)
             motion = load_ground_motion(folder / str(self.file), options)
         self._notices = motion.notices
         return motion.compressed(self.length_scale)

@@ -67,7 +67,7 @@ def replay_plan(
         reader = RunReader(folder)
         recording, lengths = reader.recording(0, 0), [reader.samples]
     else:
-        recording = read_recording(path, options, progress)
+        recording = read_recording(path, options, progress=progress)
         lengths = [segment.stop - segment.start for segment in recording.segments()]
     rate = recording.rate or 1 / recording.dt
     if not sum(lengths):

@@ -93,7 +93,7 @@ def _changes(plan: Plan, stored: Mapping[str, Any]) -> list[str]:
     return changes
 
 
-def resumed(plan: Plan, accept_changes: bool = False) -> Plan:
+def resumed(plan: Plan, *, accept_changes: bool = False) -> Plan:
     """The plan without what has been done."""
     runs, notices = _last_execution(plan)
     last = runs[-1].description

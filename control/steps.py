@@ -120,7 +120,7 @@ class SineStep(MotionStep):
     taper_cycles: TaperCycles = 1
     peak_velocity: Annotated[Speed, Positive] | None = None
     amplitude_control: Annotated[bool, Field(strict=True)] = False
-    most_gain: Annotated[Ratio, Field(ge=1, le=5)] = 2.0
+    max_gain: Annotated[Ratio, Field(ge=1, le=5)] = 2.0
 
     @model_validator(mode="before")
     @classmethod
@@ -154,7 +154,7 @@ class SineStep(MotionStep):
 
     def move(self, session: "Session") -> None:
         if self.amplitude_control:
-            play_controlled(session, self.waveform(), self.most_gain)
+            play_controlled(session, self.waveform(), self.max_gain)
         else:
             super().move(session)
 

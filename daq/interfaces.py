@@ -76,7 +76,7 @@ class DigitalLines(Protocol):
     def set_line(self, line: OutputLine, level: bool) -> None: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Capabilities:
     """What an actuator's controller can run."""
 

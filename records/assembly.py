@@ -65,7 +65,9 @@ def _assemble(
     channels = _convert(data, columns, kept, assigned, options.flip_force)
     is_marked = any(channel.name == "SIMULATED" and not channel.unit for channel in channels)  # As `export` writes.
     metadata = {"mode": "simulated"} if is_marked else {}
-    return Recording(rate or stated_rate, channels, data, source, tuple(notices), breaks, metadata)
+    return Recording(
+        rate or stated_rate, channels, data, source, notices=tuple(notices), breaks=breaks, metadata=metadata
+    )
 
 
 def _convert(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +36,7 @@ class HarmonicTable:
 
     frequency_hz: Array
     stiffness: ComplexArray | None = None
+    _: KW_ONLY
     amplification: Array | None = None
     amplitude: Array | None = None
     source: str = "the table"
@@ -128,8 +129,8 @@ def _assemble(values: dict[str, Array], source: str) -> HarmonicTable:
     return HarmonicTable(
         values["frequency"][whole],
         None if stiffness is None else stiffness[whole],
-        None if amplification is None else amplification[whole],
-        amplitude[whole] if amplitude is not None and (amplitude[whole] > 0).all() else None,
-        source,
-        notices,
+        amplification=None if amplification is None else amplification[whole],
+        amplitude=amplitude[whole] if amplitude is not None and (amplitude[whole] > 0).all() else None,
+        source=source,
+        notices=notices,
     )

@@ -42,7 +42,7 @@ class Preview:
         """As `read_recording` gives it, without parsing a table again."""
         if self.is_table:
             return assemble(self.columns, options, str(self.path), self.notices)
-        return read_recording(self.path, options, progress)
+        return read_recording(self.path, options, progress=progress)
 
     def roles(self, recording: Recording) -> list[str]:
         """The role of each column in a recording of this file. Nothing, for the time and for columns left out."""
@@ -56,7 +56,7 @@ def read_preview(path: Path, options: ImportOptions, progress: Progress) -> Prev
     head = head_of(path)
     module = next((m for name in FORMATS if (m := import_module(name, __package__)).recognises(head, path)), None)
     if module not in (None, xlsx):
-        recording = read_recording(path, options, progress)
+        recording = read_recording(path, options, progress=progress)
         pairs = zip(recording.channels, recording.data, strict=True)
         return Preview(path, [Column(channel.name, channel.unit, values) for channel, values in pairs], False, [])
     if module is None and options.part is not None:

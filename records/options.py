@@ -1,6 +1,6 @@
 """What a user says about a file that does not describe itself."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 
 @dataclass(frozen=True)
@@ -9,6 +9,7 @@ class ImportOptions:
 
     mapping: tuple[str, ...] = ()
     """The `ROLE=COLUMN[:UNIT]` entries of `--map`."""
+    _: KW_ONLY
     rate: float | None = None
     """The sample rate in Hz. Where it is given, a time column is not used."""
     scales: tuple[str, ...] = ()

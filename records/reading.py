@@ -40,7 +40,7 @@ def run_folder_of(path: Path) -> Path | None:
 
 
 def read_recording(
-    path: str | Path, options: ImportOptions | None = None, progress: Progress | None = None
+    path: str | Path, options: ImportOptions | None = None, *, progress: Progress | None = None
 ) -> Recording:
     """Load a run folder or a data file, in SI. `progress(share, what)` may raise, to cancel."""
     path, options = Path(path), options or ImportOptions()

@@ -109,7 +109,7 @@ class RunReader:
     def recording(self, start: int = 0, stop: int | None = None) -> Recording:
         notices = () if self.status == "completed" else (f"This run was {self.status}. {self.cause}".strip(),)
         data = self.read(start, stop)
-        return Recording(self.rate, self.channels, data, str(self.folder), notices, metadata=self.description)
+        return Recording(self.rate, self.channels, data, str(self.folder), notices=notices, metadata=self.description)
 
     @property
     def cause(self) -> str:

@@ -1,7 +1,7 @@
 """Evenly sampled channels held in memory."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class Recording:
     channels: tuple[Channel, ...]
     data: Array
     source: str = "the recording"
+    _: KW_ONLY
     notices: tuple[str, ...] = ()
     breaks: tuple[int, ...] = ()
     metadata: Mapping[str, Any] = field(default_factory=dict)

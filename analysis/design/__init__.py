@@ -2,7 +2,7 @@
 
 from .friction import FrictionDesign
 from .isolator import Isolator
-from .shock import ShockDesign
+from .shock import ShockDesign, ShockPeaks
 from .viscoelastic import ViscoelasticDesign
 
-__all__ = ["FrictionDesign", "Isolator", "ShockDesign", "ViscoelasticDesign"]
+__all__ = ["FrictionDesign", "Isolator", "ShockDesign", "ShockPeaks", "ViscoelasticDesign"]

@@ -152,7 +152,7 @@ class Isolator:
             frequency = sized.equivalent()[0]
             r = respond(sized.structure, load, rate=load.rate * math.ceil(100 * frequency / load.rate))
             exact.append([np.abs(rows).max() for rows in (r.displacement, r.velocity, r.acceleration)])
-            s = response_spectrum(motion.acceleration, motion.rate, [1 / frequency], min(ratio, 0.999))
+            s = response_spectrum(motion.acceleration, motion.rate, [1 / frequency], damping=min(ratio, 0.999))
             equivalent.append([s.displacement[0], s.velocity[0], s.acceleration[0]])
         return np.array(exact).T, np.array(equivalent).T
 

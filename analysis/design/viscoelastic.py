@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
@@ -49,6 +49,7 @@ class ViscoelasticDesign:
     material: Model
     temperature: float
     thickness: float
+    _: KW_ONLY
     layers: int = 2
     brace_ratio: float = 40.0
     loss_factor: float = 1.2

@@ -21,7 +21,7 @@ def plot_fit(result: Fit, path: str | Path) -> None:
     """As PNG, SVG or PDF. Of many files, those with the largest error are drawn."""
     title = f"{' + '.join(result.model.parts) or result.model.kind}: NRMSE {result.nrmse:.1%}"
     if isinstance(result.target, Histories):
-        figure = _histories(result, result.target, title + (" (SIMULATED data)" if result.target.simulated else ""))
+        figure = _histories(result, result.target, title + (" (SIMULATED data)" if result.simulated else ""))
     else:
         figure = _harmonics(result, result.target, title)
     figure.legend(handles=figure.axes[0].lines, loc="outside lower center", ncols=2)

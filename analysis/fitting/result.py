@@ -35,3 +35,8 @@ class Fit:
     ranking: tuple[Candidate, ...]
     derived: Mapping[str, float]
     target: Histories | Harmonics = field(repr=False)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the data came from a simulated rig."""
+        return self.target.simulated

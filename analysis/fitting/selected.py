@@ -99,7 +99,7 @@ def _harmonic_charts(result: Fit, target: Harmonics) -> list[Chart]:
 def fit_heading(result: Fit, sources: Sequence[Path], span: tuple[float, float] | None) -> str:
     """Says in a model's file where its parameters come from."""
     where = f", from {span[0]:g} s to {span[1]:g} s" if span else ""
-    marked = " (SIMULATED)" if result.target.simulated else ""
+    marked = " (SIMULATED)" if result.simulated else ""
     names = ", ".join(source.name for source in sources)
     return "\n".join((f"Fitted to {names}{marked}{where}, with an NRMSE of {result.nrmse:.4f}.", *result.warnings))
 

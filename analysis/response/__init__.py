@@ -1,5 +1,6 @@
 """What a structure with dampers does under a load. See docs/response.md."""
 
+from ...models.structure import Structure
 from ..structure_files import load_structure
 from .cases import load_case, with_model
 from .findings import response_findings
@@ -7,4 +8,4 @@ from .loads import Load
 from .result import Response
 from .solve import respond
 
-__all__ = ["Load", "Response", "load_case", "load_structure", "respond", "response_findings", "with_model"]
+__all__ = ["Load", "Response", "Structure", "load_case", "load_structure", "respond", "response_findings", "with_model"]

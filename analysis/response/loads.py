@@ -1,7 +1,7 @@
 """What acts on a structure."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Self
@@ -33,6 +33,7 @@ class Load:
     values: Array
     rate: float
     name: str = "load"
+    _: KW_ONLY
     floor: int | None = None
     displacement: float = 0.0
     velocity: float = 0.0
@@ -45,20 +46,22 @@ class Load:
     def pulse(cls, peak: float, width: float, duration: float, floor: int | None = None) -> "Load":
         """A half sine."""
         time = _times(duration, _SAMPLES_A_PULSE / width)
-        return cls(peak * np.sin(math.pi * time / width) * (time < width), _SAMPLES_A_PULSE / width, "pulse", floor)
+        return cls(
+            peak * np.sin(math.pi * time / width) * (time < width), _SAMPLES_A_PULSE / width, "pulse", floor=floor
+        )
 
     @classmethod
     def step(cls, size: float, duration: float, floor: int | None = None) -> "Load":
-        return cls(np.full(1001, float(size)), 1000 / duration, "step", floor)
+        return cls(np.full(1001, float(size)), 1000 / duration, "step", floor=floor)
 
     @classmethod
     def sine(cls, peak: float, frequency: float, duration: float, floor: int | None = None) -> "Load":
         rate = _SAMPLES_A_PULSE * frequency
-        return cls(peak * np.sin(math.tau * frequency * _times(duration, rate)), rate, "sine", floor)
+        return cls(peak * np.sin(math.tau * frequency * _times(duration, rate)), rate, "sine", floor=floor)
 
     @classmethod
     def release(cls, duration: float, displacement: float = 0.0, velocity: float = 0.0) -> "Load":
-        return cls(np.zeros(1001), 1000 / duration, "release", None, displacement, velocity)
+        return cls(np.zeros(1001), 1000 / duration, "release", displacement=displacement, velocity=velocity)
 
     @property
     def duration(self) -> float:
@@ -91,7 +94,9 @@ def _times(duration: float, rate: float) -> Array:
 @cache
 def _artificial() -> GroundMotion:
     """For a peak ground acceleration of 1 m/s^2."""
-    return artificial_motion(*design_spectrum(1.0, np.geomspace(0.05, 5, 40)), _ARTIFICIAL_SECONDS, 200, 1)
+    return artificial_motion(
+        *design_spectrum(1.0, np.geomspace(0.05, 5, 40)), duration=_ARTIFICIAL_SECONDS, rate=200, seed=1
+    )
 
 
 class LoadTable(Table):

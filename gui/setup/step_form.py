@@ -30,7 +30,7 @@ _HELP = {
     "taper_cycles": "Over which the motion grows, and again over which it fades.",
     "peak_velocity": "Takes the place of the amplitude or of the frequency: clear one of them.",
     "amplitude_control": "Corrects the command until the measured amplitude is on target.",
-    "most_gain": "The most by which amplitude control may multiply the command.",
+    "max_gain": "The most by which amplitude control may multiply the command.",
     "rounding": "The share of a period that each turn takes.",
     "blend": "The time to reach the speed.",
     "rest": "Recorded before and after the motion.",

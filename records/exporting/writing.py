@@ -73,7 +73,7 @@ def export(
     elif (folder := run_folder_of(path)) and options in (None, ImportOptions()):
         opened, read = RunReader(folder), 0.0
     else:
-        opened, read = read_recording(path, options, lambda share, what: tell(0.3 * share, what)), 0.3
+        opened, read = read_recording(path, options, progress=lambda share, what: tell(0.3 * share, what)), 0.3
 
     def writing(share: float, what: str) -> None:
         tell(read + (1 - read) * share, what)

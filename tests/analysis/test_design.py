@@ -83,7 +83,7 @@ def test_cqc_and_the_spectrum_analysis(shared):
     sized = ViscoelasticDesign(load_model("chang-isd110"), 30, 0.025, frame=shear_building([1e5] * 4, [4e7] * 4))
     sized = sized.for_damping(0.15)
     found = sized.spectrum_analysis(
-        lambda T, z: response_spectrum(motion.acceleration, motion.rate, [T], z).displacement[0]
+        lambda T, z: response_spectrum(motion.acceleration, motion.rate, [T], damping=z).displacement[0]
     )
     stiffness = 4e7 + sized.assembly_stiffness
     history = respond(shear_building([1e5] * 4, [stiffness] * 4, 0.15), Load.earthquake(motion))

@@ -48,7 +48,7 @@ def test_the_design_spectrum_has_four_branches():
 
 def test_an_artificial_record_matches_builds_up_dies_away_and_does_not_drift():
     periods, target = design_spectrum(3, np.geomspace(0.1, 2, 23))
-    motion = artificial_motion(periods, target, 12, 500, seed=1)
+    motion = artificial_motion(periods, target, duration=12, rate=500, seed=1)
     samples = motion.acceleration
     assert (motion.duration, motion.notices) == (12, ())
     assert response_spectrum(samples, 500, periods).acceleration == pytest.approx(target, rel=0.1)
@@ -60,13 +60,15 @@ def test_an_artificial_record_matches_builds_up_dies_away_and_does_not_drift():
 
 
 def test_the_seed_decides_the_record():
-    first, again, other = (artificial_motion([0.2, 0.4], [5, 5], 5, 50, seed).acceleration for seed in (1, 1, 2))
+    first, again, other = (
+        artificial_motion([0.2, 0.4], [5, 5], duration=5, rate=50, seed=seed).acceleration for seed in (1, 1, 2)
+    )
     assert np.array_equal(first, again)
     assert abs(np.corrcoef(first, other)[0, 1]) < 0.7
 
 
 def test_a_target_that_no_motion_has_is_reported():
-    (notice,) = artificial_motion([0.2, 0.22, 0.24], [1, 30, 1], 5, 50, 1).notices
+    (notice,) = artificial_motion([0.2, 0.22, 0.24], [1, 30, 1], duration=5, rate=50, seed=1).notices
     assert "misses its target" in notice
 
 
@@ -75,4 +77,4 @@ def test_a_target_that_no_motion_has_is_reported():
 )
 def test_a_bad_target(periods, message):
     with pytest.raises(InputError, match=message):
-        artificial_motion(periods, [1, 1], 10, 100, 1)
+        artificial_motion(periods, [1, 1], duration=10, rate=100, seed=1)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from damperlab.analysis import analyse_pulse
+from damperlab.analysis import analyze_pulse
 from damperlab.signals import InputError
 from damperlab.signals.units import conversion, parse_quantity
 from support import cli
@@ -20,7 +20,7 @@ def half_sine(peak=300.0, duration=0.011, start=0.04):
 
 @given(st.floats(1, 1e5), st.floats(0.003, 0.025), st.sampled_from([-1, 1]), st.floats(-2, 2))
 def test_a_half_sine_gives_its_closed_form_whatever_its_sign_and_offset(peak, duration, sign, offset):
-    pulse = analyse_pulse(half_sine(sign * peak, duration) + offset * peak, RATE)
+    pulse = analyze_pulse(half_sine(sign * peak, duration) + offset * peak, RATE)
     expected = (peak, duration, 0.04, 2 * peak * duration / math.pi)
     assert (pulse.peak, pulse.duration, pulse.start, pulse.velocity_change) == pytest.approx(expected, rel=2e-3)
     assert pulse.direction == sign and pulse.within_tolerance and pulse.deviation < 0.002
@@ -28,31 +28,31 @@ def test_a_half_sine_gives_its_closed_form_whatever_its_sign_and_offset(peak, du
 
 def test_the_fall_and_the_rebound_are_no_part_of_the_velocity_change():
     falling = np.where((TIME > 0.02) & ((TIME < 0.04) | (TIME > 0.06)), -G, half_sine(100, 0.02))
-    assert analyse_pulse(falling, RATE).velocity_change == pytest.approx(2 * 100 * 0.02 / math.pi, rel=2e-3)
+    assert analyze_pulse(falling, RATE).velocity_change == pytest.approx(2 * 100 * 0.02 / math.pi, rel=2e-3)
 
 
 def test_the_bands_are_editable():
     nominal = {"nominal_peak": 250, "nominal_duration": 0.011}
-    pulse = analyse_pulse(half_sine(), RATE, tolerance=0.25, **nominal)
+    pulse = analyze_pulse(half_sine(), RATE, tolerance=0.25, **nominal)
     assert (pulse.deviation, pulse.velocity_error) == pytest.approx((0.2, 0.2), abs=1e-3)
     assert not pulse.within_tolerance
-    assert analyse_pulse(half_sine(), RATE, tolerance=0.25, velocity_tolerance=0.25, **nominal).within_tolerance
-    assert not analyse_pulse(half_sine(), RATE, tolerance=0.15, velocity_tolerance=0.25, **nominal).within_tolerance
+    assert analyze_pulse(half_sine(), RATE, tolerance=0.25, velocity_tolerance=0.25, **nominal).within_tolerance
+    assert not analyze_pulse(half_sine(), RATE, tolerance=0.15, velocity_tolerance=0.25, **nominal).within_tolerance
 
 
 def test_the_filter_removes_ringing_without_delay_and_leaves_the_input_alone():
     ringing = half_sine() + 90 * np.sin(2 * np.pi * 5000 * TIME) * (TIME > 0.04) * (TIME < 0.07)
     kept = ringing.copy()
-    pulse = analyse_pulse(ringing, RATE, cutoff=1000)
+    pulse = analyze_pulse(ringing, RATE, cutoff=1000)
     assert (pulse.peak, pulse.start + pulse.duration / 2) == pytest.approx((300, 0.0455), rel=2e-3)
-    assert pulse.within_tolerance and not analyse_pulse(ringing, RATE).within_tolerance
+    assert pulse.within_tolerance and not analyze_pulse(ringing, RATE).within_tolerance
     assert np.array_equal(ringing, kept)
 
 
 def test_a_flat_top_is_clipping_but_coarse_steps_are_not():
-    clipped = analyse_pulse(np.minimum(half_sine(), 280), RATE, cutoff=1000)
+    clipped = analyze_pulse(np.minimum(half_sine(), 280), RATE, cutoff=1000)
     assert clipped.clipped and not clipped.within_tolerance
-    assert not analyse_pulse(np.round(half_sine() / 4) * 4, RATE).clipped
+    assert not analyze_pulse(np.round(half_sine() / 4) * 4, RATE).clipped
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_a_flat_top_is_clipping_but_coarse_steps_are_not():
 )
 def test_what_is_no_pulse_is_refused(samples, options, cause):
     with pytest.raises(InputError, match=cause):
-        analyse_pulse(samples, RATE, **options)
+        analyze_pulse(samples, RATE, **options)
 
 
 def test_a_unit_takes_one_factor_but_a_quantity_does_not():

@@ -88,7 +88,7 @@ def test_amplitude_control_makes_up_for_the_roll_off(tmp_path, frequency):
 
 
 def test_amplitude_control_stays_within_its_gain_and_says_so(tmp_path):
-    step = sine(10, "1 mm", amplitude_control=True, most_gain=1.2)
+    step = sine(10, "1 mm", amplitude_control=True, max_gain=1.2)
     operator = Operator()
     (run,) = operator.run(plan_of(make_campaign(tmp_path, [step], {"simulation.loop_bandwidth": "8 Hz"}))).runs
     assert read_recording(run.path)["command"].max() == pytest.approx(1.2e-3, rel=1e-3)

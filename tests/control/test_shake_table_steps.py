@@ -25,7 +25,9 @@ SLOWER = {"daq.rate": "1024 Hz"}
 
 @functools.cache
 def record():
-    return artificial_motion(*design_spectrum(2.0, np.geomspace(1 / 15, 1 / 1.5, 40)), 3, 240, 1).acceleration
+    return artificial_motion(
+        *design_spectrum(2.0, np.geomspace(1 / 15, 1 / 1.5, 40)), duration=3, rate=240, seed=1
+    ).acceleration
 
 
 def table(folder, *steps, rig=None):

@@ -16,7 +16,7 @@ CLEAN = HEADER + ROWS
 def read(tmp_path):
     def read(text, *mapping, rate=None):
         (tmp_path / "test.csv").write_text(text, encoding="utf-8")
-        return read_delimited(tmp_path / "test.csv", ImportOptions(mapping, rate))
+        return read_delimited(tmp_path / "test.csv", ImportOptions(mapping, rate=rate))
 
     return read
 

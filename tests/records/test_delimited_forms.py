@@ -20,7 +20,7 @@ def read(tmp_path):
     def read(text, saved_as="utf-8", progress=None, **options):
         path = tmp_path / "Prüfung 1.txt"
         path.write_bytes(text if isinstance(text, bytes) else text.encode(saved_as))
-        return read_recording(path, ImportOptions(**options), progress)
+        return read_recording(path, ImportOptions(**options), progress=progress)
 
     return read
 

@@ -61,5 +61,5 @@ def test_a_damaged_file_is_refused(tmp_path, changes, message):
 
 def test_options_override_the_header(tmp_path):
     path = peer(tmp_path, what="ACCELERATION IN UNITS OF COUNTS")
-    recording = read_recording(path, ImportOptions(("acceleration=1:m/s^2",), 200))
+    recording = read_recording(path, ImportOptions(("acceleration=1:m/s^2",), rate=200))
     assert (recording.rate, recording["acceleration"][0]) == (200, 0.1)
