@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.processing import Processing
 from ..daq import CycleActuator, SetpointActuator
 from ..daq.interfaces import Actuator
-from ..daq.registry import acquisition_driver, actuator_driver, single_point_driver
+from ..daq.registry import acquisition_driver, actuator_driver
 from ..signals import DamperLabError, HardwareError, InputError
 from .acquisition_loop import AcquisitionLoop, Ending
 from .checks import reach_problem
@@ -18,7 +18,7 @@ from .cycle_drive import CycleDrive
 from .device_lock import exclusive_use
 from .drives import Drive
 from .hybrid.drive import PointDrive
-from .hybrid.point_loop import PointLoop
+from .hybrid.loop_process import HybridLoop, open_loop
 from .link import Answerer, Link, LocalLink
 from .messages import Event, Message, Outcome, Status
 from .pipeline import Pipeline
@@ -77,14 +77,13 @@ def _open(
     devices.enter_context(exclusive_use(plan.hardware))
     _warm_up(plan)
     if plan.rig.kind == "hybrid" and plan.mode != "replay":
-        device = single_point_driver(plan.hardware)(plan.hardware)
-        acquisition: Any = PointLoop(plan.hardware, device, plan.floors, plan.rig.safety.missed_deadlines)
+        acquisition: Any = open_loop(plan.hardware, plan.floors, plan.rig.safety.missed_deadlines)
     else:
         acquisition = acquisition_driver(plan.hardware)(plan.hardware)
     devices.callback(close, acquisition.close)
     loop = AcquisitionLoop(plan, acquisition, link, ring)
     session = Session(loop)
-    if isinstance(acquisition, PointLoop):
+    if isinstance(acquisition, HybridLoop):
         loop.drive = _drive_for(cast(Actuator, acquisition), loop)
     elif plan.hardware.actuator:
         actuator = actuator_driver(plan.hardware)(plan.hardware, acquisition)
@@ -109,7 +108,7 @@ def _drive_for(actuator: Actuator, loop: AcquisitionLoop) -> Drive:
     assert spec is not None
     if problem := reach_problem(plan, actuator.position() if plan.origin is None else plan.origin):
         loop.event("warning", "stroke", problem)
-    if isinstance(actuator, PointLoop):
+    if isinstance(actuator, HybridLoop):
         return PointDrive(actuator, spec, loop.block)
     if plan.streams_setpoints:
         return SetpointDrive(cast(SetpointActuator, actuator), spec, loop.rate, loop.block)

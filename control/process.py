@@ -7,7 +7,7 @@ import threading
 import traceback
 from collections import deque
 from collections.abc import Mapping
-from multiprocessing import get_context
+from multiprocessing import current_process, get_context
 from types import TracebackType
 from typing import Any, Self
 
@@ -85,6 +85,7 @@ def _engine_main(plan: Plan, commands: Any, messages: Any, ring: LiveRing, heart
     for name in ("SIGTSTP", "SIGTTIN", "SIGTTOU"):  # Ctrl-Z must not suspend the limit checks.
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
+    current_process().daemon = False  # A daemon may not start a process, as a hybrid rig's loop needs.
     gc.freeze()  # Keeps collections short.
     try:
         run_engine(plan, link, ring)

@@ -14,26 +14,31 @@ _MOST_SECONDS = 30.0
 
 
 def make_safe(hardware: Hardware) -> Event:
-    """Stop the actuator, then lower the lines whatever came of that. The event's kind is "rescued" or "unconfirmed"."""
+    """`stop_devices`, unless another program has them. The event's kind is "rescued" or "unconfirmed"."""
+    try:
+        with exclusive_use(hardware):
+            return stop_devices(hardware)
+    except (HardwareError, OSError) as error:
+        return _unconfirmed(str(error))
+
+
+def stop_devices(hardware: Hardware) -> Event:
+    """Stop the actuator, then lower the lines whatever came of that."""
     attempts = []
     if hardware.actuator:
         attempts.append((actuator_driver, hardware.actuator.driver, "The controller confirms that it is at rest."))
     if hardware.daq.lines.enable or hardware.daq.lines.release:
         attempts.append((acquisition_driver, hardware.daq.driver, "The output lines are low."))
     report, confirmed = [], True
-    try:
-        with exclusive_use(hardware):
-            for find_driver, name, success in attempts:
-                try:
-                    if (rescue := getattr(find_driver(hardware), "rescue", None)) is None:
-                        raise HardwareError(f"The driver '{name}' has no way to confirm a stop from outside.")
-                    rescue(hardware)
-                    report.append(success)
-                except Exception as error:
-                    report.append(str(error) if isinstance(error, HardwareError) else f"'{name}' failed: {error!r}.")
-                    confirmed = False
-    except (HardwareError, OSError) as error:
-        return _unconfirmed(str(error))
+    for find_driver, name, success in attempts:
+        try:
+            if (rescue := getattr(find_driver(hardware), "rescue", None)) is None:
+                raise HardwareError(f"The driver '{name}' has no way to confirm a stop from outside.")
+            rescue(hardware)
+            report.append(success)
+        except Exception as error:
+            report.append(str(error) if isinstance(error, HardwareError) else f"'{name}' failed: {error!r}.")
+            confirmed = False
     text = " ".join(report) or "The rig has no actuator or output line to make safe."
     return Event("warning", "rescued", text) if confirmed else _unconfirmed(text)
 

@@ -6,13 +6,13 @@ from ...daq.hardware import ActuatorSpec
 from ...daq.interfaces import QueuedActuator
 from ...signals.arrays import Array
 from ..setpoint_drive import SetpointDrive
-from .point_loop import PointLoop
+from .loop_process import HybridLoop
 
 
 class PointDrive(SetpointDrive):
     """It records the commands that the loop really sent, with the loop's own rows before them."""
 
-    def __init__(self, loop: PointLoop, spec: ActuatorSpec, block: int) -> None:
+    def __init__(self, loop: HybridLoop, spec: ActuatorSpec, block: int) -> None:
         self.loop = loop
         super().__init__(loop, spec, loop.rate, block)  # type: ignore
         # Every stop must go through `halt`: a closed loop takes no notice of set points.

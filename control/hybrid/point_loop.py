@@ -1,12 +1,12 @@
-"""Reads and writes one sample at a time, on a thread of its own, and serves the engine in blocks.
+"""Reads and writes one sample at a time, and serves the engine in blocks.
 
 To the engine it is both the acquisition and the actuator, so limits, models and recording work as in any other test.
+With deadlines to meet, it runs inside a `LoopProcess`. Faster than the clock, the engine's `read` takes the samples.
 """
 
 import math
-import sys
-import threading
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,6 @@ from .substructure import ENERGY, FIRST_FLOOR, FORCE, NOT_FINITE, RUNNING, TRACK
 _BUFFER_SECONDS = 10
 _ENGINE_MAY_STALL = 0.5
 """In s. The engine watches the limits, so nothing moves for longer than this without it."""
-_SWITCH_INTERVAL = 1e-5
-"""How long this thread may have to wait for the interpreter. Python's own 5 ms would be many samples."""
 _TRIPS = {
     TRACKING: ("tracking", "The actuator is too far from the structure's displacement: the loop may be unstable."),
     ENERGY: ("energy", "The actuator's lag is feeding energy into the structure: the loop is going unstable."),
@@ -42,13 +40,12 @@ class PointLoop:
         self._sensors, self._most_misses = len(hardware.sensors), getattr(device, "most_misses", None) or most_misses
         self._rows = np.zeros((round(_BUFFER_SECONDS * self.rate), self._sensors + FIRST_FLOOR + floors + 2))
         self._written = self._read = 0
-        self._wanted = math.inf
-        self._arrived = threading.Event()
         self._setpoints: deque[float] = deque()
         self._command = self._centre = device.position()
         self._travel = 0.0
         """Of the command over the last sample."""
-        self._halting = self._closing = False
+        self._halting = self._has_closed = False
+        self._prepared: Substructure | None = None
         self._substructure: Substructure | None = None
         self._samples_left = self._misses_in_a_row = 0
         self.misses = 0
@@ -56,16 +53,10 @@ class PointLoop:
         """The kind and the cause of a stop that the loop has begun by itself."""
         self.extra_rows: Array = np.empty((0, 0))
         """Of the block last read."""
-        self._fault: HardwareError | None = None
-        self._thread = threading.Thread(target=self._work, name="point-loop", daemon=True)
-        self._has_thread = hardware.speed <= 1
-        """Faster than the clock there are no deadlines, and the engine takes the samples itself."""
-        self.lead = _ENGINE_MAY_STALL if self._has_thread else 3 * BLOCK_SECONDS
-        self._deciding = threading.RLock()
-        """Held from a sample's arrival until its command is out, so that no halt or resume falls in between."""
+        self.fault: HardwareError | None = None
+        self.lead = _ENGINE_MAY_STALL if hardware.speed <= 1 else 3 * BLOCK_SECONDS
         self._owed = 0
         """Set points that came too late for their samples."""
-        self._usual_interval = sys.getswitchinterval()
 
     def __getattr__(self, name: str) -> Any:
         """Digital lines, notices and details are the device's own."""
@@ -73,20 +64,16 @@ class PointLoop:
 
     def start(self) -> None:
         self._device.start()
-        if self._has_thread:
-            sys.setswitchinterval(_SWITCH_INTERVAL)
-            self._thread.start()
 
-    def _work(self) -> None:
-        while self._fault is None and not (self._closing and self._travel == 0):
-            self._take_a_sample()
-        self._arrived.set()
+    @property
+    def unread(self) -> int:
+        return self._written - self._read
 
-    def _take_a_sample(self) -> None:
+    def take_a_sample(self) -> None:
         try:
             self._cycle()
         except Exception as error:
-            self._fault = error if isinstance(error, HardwareError) else HardwareError(f"The loop failed: {error!r}")
+            self.fault = error if isinstance(error, HardwareError) else HardwareError(f"The loop failed: {error!r}")
 
     def _cycle(self) -> None:
         row, sensors = self._rows[self._written % len(self._rows)], self._sensors
@@ -97,19 +84,15 @@ class PointLoop:
         is_miss = lateness * self.rate >= 1
         self.misses += is_miss
         self._misses_in_a_row = self._misses_in_a_row + 1 if is_miss else 0
-        with self._deciding:
-            wanted = self._next_setpoint()
-            if substructure := self._substructure:
-                wanted = self._advance(substructure, raw, shown)
-            else:
-                shown[:] = 0.0
-            if is_behind:
-                self._stop("input", "The engine has fallen behind the loop, and samples are lost.")
-            self._device.write(self._bounded(None if self._halting else wanted))
+        wanted = self._next_setpoint()
+        if substructure := self._substructure:
+            wanted = self._advance(substructure, raw, shown)
+        else:
+            shown[:] = 0.0
+        if is_behind:
+            self._stop("input", "The engine has fallen behind the loop, and samples are lost.")
+        self._device.write(self._bounded(None if self._halting else wanted))
         self._written += not is_behind
-        if self._written >= self._wanted:
-            self._wanted = math.inf
-            self._arrived.set()
 
     def _next_setpoint(self) -> float | None:
         """They arrive even while the loop is closed, and so show that the engine is still watching."""
@@ -153,32 +136,39 @@ class PointLoop:
         self.trip = self.trip or (kind, cause)
         self.halt()
 
-    def close_the_loop(self, substructure: Substructure) -> None:
-        """With the actuator at rest. When the record ends, it is as after `halt`."""
-        with self._deciding:
-            assert self.trip or not self._halting, "the loop cannot be closed during a stop"
-            if not self.trip:
-                self._centre, self._samples_left = self._command, substructure.samples
-                self._substructure = substructure
+    def prepare(self, build: Callable[[], Substructure]) -> None:
+        """It is slow, and may be called from another thread while samples are being taken."""
+        self._prepared = build()
+
+    def close_the_loop(self) -> None:
+        """With the actuator at rest, after `prepare`. When the record ends, it is as after `halt`."""
+        substructure, self._prepared = self._prepared, None
+        assert substructure is not None
+        assert self.trip or not self._halting, "the loop cannot be closed during a stop"
+        if not self.trip:
+            self._centre, self._samples_left = self._command, substructure.samples
+            self._substructure = substructure
 
     @property
     def is_closed(self) -> bool:
         return self._substructure is not None
 
+    @property
+    def row_bytes(self) -> int:
+        return self._rows[0].nbytes
+
+    def next_rows(self, count: int) -> Array:
+        """Up to `count` of the rows that are waiting. After a fault it raises, once there are none."""
+        if self.fault and not self.unread:
+            raise self.fault
+        first = self._read
+        self._read += min(count, self.unread)
+        return self._rows.take(np.arange(first, self._read), axis=0, mode="wrap")
+
     def read(self, count: int) -> Array:
-        while self._written - self._read < count and self._fault is None:
-            if not self._has_thread:
-                self._take_a_sample()
-                continue
-            self._arrived.clear()
-            self._wanted = self._read + count
-            if self._written < self._read + count:
-                self._arrived.wait(0.1)
-        count = min(count, self._written - self._read)
-        if not count and self._fault:
-            raise self._fault
-        block = self._rows.take(range(self._read, self._read + count), axis=0, mode="wrap").T
-        self._read += count
+        while self.unread < count and self.fault is None:
+            self.take_a_sample()
+        block = self.next_rows(count).T
         self.extra_rows = block[self._sensors :]
         return block[: self._sensors]
 
@@ -186,37 +176,30 @@ class PointLoop:
         return self._command
 
     def write(self, setpoints: Array) -> None:
-        values = setpoints.tolist()
-        with self._deciding:
-            if not self._halting:
-                self._setpoints.extend(values)
+        if not self._halting:
+            self._setpoints.extend(setpoints.tolist())
 
     def poll(self, now: float) -> None:
         pass
 
     def halt(self) -> None:
-        with self._deciding:
-            self._halting, self._substructure, self._owed = True, None, 0
-            self._setpoints.clear()
+        self._halting, self._substructure, self._owed = True, None, 0
+        self._setpoints.clear()
 
     def resume(self) -> float | None:
-        with self._deciding:
-            if self._travel:
-                return None
-            # The engine will write one more for each sample that it has yet to read.
-            ahead = math.ceil(self.lead * self.rate) - (self._written - self._read)
-            self._setpoints.extend([self._command] * ahead)
-            self._halting, self._owed = False, max(-ahead, 0)
-            return self._command
+        if self._travel:
+            return None
+        # The engine will write one more for each sample that it has yet to read.
+        ahead = math.ceil(self.lead * self.rate) - self.unread
+        self._setpoints.extend([self._command] * ahead)
+        self._halting, self._owed = False, max(-ahead, 0)
+        return self._command
 
     def close(self) -> None:
-        if self._closing:
+        if self._has_closed:
             return
+        self._has_closed = True
         self.halt()
-        self._closing = True
-        if self._thread.is_alive():
-            self._thread.join()
-        else:
-            self._work()
-        sys.setswitchinterval(self._usual_interval)
+        while self._travel and self.fault is None:
+            self.take_a_sample()
         self._device.close()

@@ -2,8 +2,9 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
@@ -23,9 +24,9 @@ from ..limits import Band
 from ..record_step import RecordStep
 from ..rig import Rig
 from .compensation import Actuator, Probe, identify
-from .point_loop import PointLoop
+from .loop_process import HybridLoop
 from .rehearsal import Rehearsal, rehearse_hybrid
-from .substructure import FIRST_FLOOR, Guards, Substructure
+from .substructure import Guards, Substructure, ready_substructure
 
 if TYPE_CHECKING:
     from ..plan import Plan
@@ -136,7 +137,8 @@ class HybridStep(RecordStep):
             for problem in demand_problems(plan.rig, demand):
                 yield f"in the motion that identifies the actuator, {problem} Lower probe_amplitude."
 
-    def _substructure(self, session: "Session", actuator: Actuator, at_rest: float) -> Substructure:
+    def _builder(self, session: "Session", actuator: Actuator, at_rest: float) -> Callable[[], Substructure]:
+        """A substructure holds addresses of compiled code, so the loop's process must build its own."""
         rig, r, rate = session.plan.rig, self.rehearsed, session.rate
         force = rig.limits.get(session.plan.prompt_channels[session.row("force")].name, Band())
         guards = Guards(
@@ -148,14 +150,10 @@ class HybridStep(RecordStep):
         readings = session.raw_weights("displacement", "force")
         readings[0, -1] -= at_rest  # A sensor that is not tared reads where the actuator stands.
         ground = self._motion.resampled(rate, self.after)
-        spare, substructure = (Substructure(self._structure, ground, rate, readings, guards) for _ in range(2))
-        spare.step(np.zeros(len(rig.sensors)), 0.0, np.zeros(FIRST_FLOOR + self.floors))  # Compiles it now.
         typical = float(r.displacement.std()), float(r.velocity.std())
-        if self.compensation != "off":
-            substructure.compensate(
-                actuator, (self.top_frequency, typical) if self.compensation == "adaptive" else None
-            )
-        return substructure
+        adapting = (self.top_frequency, typical) if self.compensation == "adaptive" else None
+        compensated = None if self.compensation == "off" else actuator
+        return partial(ready_substructure, self._structure, ground, rate, readings, guards, compensated, adapting)
 
     def _identify(self, session: "Session") -> tuple[Actuator, float]:
         """With what the displacement reads at rest."""
@@ -174,14 +172,14 @@ class HybridStep(RecordStep):
 
     def perform(self, session: "Session") -> None:
         loop, (actuator, at_rest) = session.acquisition, self._identify(session)
-        assert isinstance(loop, PointLoop)
+        assert isinstance(loop, HybridLoop)
         critical = self.rehearsed.critical_delay
         session.note(
             "identified", f"The actuator lags by {actuator.delay * 1e3:.2f} ms, fitted to {actuator.misfit:.2%}."
         )
         if self.compensation == "off" and actuator.delay > critical:
             session.warn("stability", f"The rehearsal expects instability beyond {critical * 1e3:.1f} ms of lag.")
-        substructure = session.compute(lambda: self._substructure(session, actuator, at_rest))
+        session.compute(lambda: loop.prepare(self._builder(session, actuator, at_rest)))
         details = {
             "structure": self._table,
             "model": self._model_name(session.plan.models),
@@ -191,7 +189,7 @@ class HybridStep(RecordStep):
         with session.run(session.processing(self.bandwidth), details=details):
             session.wait(self.rest)
             misses = loop.misses
-            loop.close_the_loop(substructure)
+            loop.close_the_loop()
             try:
                 while loop.is_closed:
                     session.tick()

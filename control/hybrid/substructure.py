@@ -137,3 +137,20 @@ class Substructure:
     @property
     def command(self) -> float:
         return self._state.item(_COMMAND)
+
+
+def ready_substructure(
+    structure: Structure,
+    ground: Array,
+    rate: float,
+    readings: Array,
+    guards: Guards,
+    actuator: Actuator | None,
+    adapting: tuple[float, tuple[float, float]] | None,
+) -> Substructure:
+    """Compiled, and compensated for the actuator if one is given."""
+    spare, substructure = (Substructure(structure, ground, rate, readings, guards) for _ in range(2))
+    spare.step(np.zeros(readings.shape[1] - 1), 0.0, np.zeros(FIRST_FLOOR + len(structure.floors)))
+    if actuator:
+        substructure.compensate(actuator, adapting)
+    return substructure

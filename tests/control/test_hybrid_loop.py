@@ -1,7 +1,6 @@
 """The closed loop, on the benchmark's frame at 1024 Hz with the first seconds of El Centro."""
 
 import math
-import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -166,39 +165,32 @@ def test_a_sine_step_runs_on_a_hybrid_rig(frame):
 
 
 class Clocked:
-    """A device that gives the loop's own thread just as many samples as the test allows."""
+    """A device that gives its loop just as many samples as the test says."""
 
     rate = 1000.0
 
     def __init__(self):
-        self.sent, self.allowed, self.waiting = [], threading.Semaphore(0), threading.Semaphore(0)
-        self.write, self.position = self.sent.append, lambda: 0.0
-        self.start = self.close = lambda: None
-
-    def read(self, raw):
-        self.waiting.release()
-        assert self.allowed.acquire(timeout=10)
-        return 0.0
+        self.sent = []
+        self.write, self.position, self.read = self.sent.append, lambda: 0.0, lambda raw: 0.0
+        self.close = lambda: None
+        spec = SimpleNamespace(stroke=0.05, max_speed=1.0, max_acceleration=10.0)
+        self.loop = PointLoop(SimpleNamespace(actuator=spec, sensors=["x"], speed=1.0), self, 0, 10)
 
     def run(self, samples):
-        self.allowed.release(samples)
-        assert all(self.waiting.acquire(timeout=10) for _ in range(samples))
+        for _ in range(samples):
+            self.loop.take_a_sample()
 
 
 @pytest.fixture
-def threaded():
-    spec, device = SimpleNamespace(stroke=0.05, max_speed=1.0, max_acceleration=10.0), Clocked()
-    loop = PointLoop(SimpleNamespace(actuator=spec, sensors=["x"], speed=1.0), device, 0, 10)
-    loop.start()
-    assert device.waiting.acquire(timeout=10)
-    yield loop, device
-    device.allowed.release(1000)
-    loop.close()
+def clocked():
+    device = Clocked()
+    yield device.loop, device
+    device.loop.close()
     assert device.sent[-1] == device.sent[-2] and np.abs(np.diff(device.sent, 2)).max() <= 10.001e-6
 
 
-def test_an_engine_that_stalls_in_mid_motion_stops_the_rig(threaded):
-    loop, device = threaded
+def test_an_engine_that_stalls_in_mid_motion_stops_the_rig(clocked):
+    loop, device = clocked
     loop.write(np.arange(50) ** 2 * 1e-6)
     device.run(70)
     loop.write(np.full(50, 0.02))
@@ -206,16 +198,16 @@ def test_an_engine_that_stalls_in_mid_motion_stops_the_rig(threaded):
     assert loop.trip[0] == "input" and device.sent[-1] < 0.003
 
 
-def test_a_stall_at_rest_leaves_later_motion_on_time(threaded):
-    loop, device = threaded
+def test_a_stall_at_rest_leaves_later_motion_on_time(clocked):
+    loop, device = clocked
     device.run(30)
     loop.write(np.append(np.zeros(35), np.full(20, 1e-6)))
     device.run(15)
     assert loop.trip is None and np.flatnonzero(device.sent)[0] == 35
 
 
-def test_resume_waits_for_rest_and_close_brakes(threaded):
-    loop, device = threaded
+def test_resume_waits_for_rest_and_close_brakes(clocked):
+    loop, device = clocked
     loop.write(np.arange(200) ** 2 * 1e-6)
     device.run(50)
     loop.halt()
@@ -227,8 +219,8 @@ def test_resume_waits_for_rest_and_close_brakes(threaded):
     assert device.sent[-1] > device.sent[-2]
 
 
-def test_a_command_past_the_stroke_is_not_sent(threaded):
-    loop, device = threaded
+def test_a_command_past_the_stroke_is_not_sent(clocked):
+    loop, device = clocked
     loop.write(np.full(300, 1.0))
     device.run(250)
     assert loop.trip[0] == "command" and max(device.sent) <= 0.05
