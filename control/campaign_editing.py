@@ -3,15 +3,21 @@
 import copy
 import os
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..analysis.acceptance_rules import RULE_KINDS
 from ..analysis.model_files import load_model
 from ..records.text import read_text, read_toml
 from ..signals import InputError
+from ..signals.schema import parse_kind
+from .form_settings import find, put
 from .matrix import expand
-from .step_settings import put
-from .toml_pieces import Piece, new_step, split_campaign
+from .rule_steps import RuleSteps
+from .safety_changes import changes
+from .step_settings import PAUSES
+from .toml_pieces import Piece, new_entry, split_campaign
 
 _RECORD = {"artificial": {"duration": "10 s", "peak_acceleration": "0.05 g"}}
 _NEW_STEPS: dict[str, dict[str, Any]] = {
@@ -29,9 +35,7 @@ _NEW_STEPS: dict[str, dict[str, Any]] = {
     "forced-vibration": {"amplitude": "0.2 mm", "frequencies": ["4 Hz", "5 Hz", "6 Hz"]},
     "forced-friction": {"normal_force": "4 N", "frequency": "5 Hz", "amplitude": "1 mm", "max_amplitude": "3 mm"},
     "hybrid": _RECORD,
-    "wait": {"duration": "10 s"},
-    "cool": {"below": "30 degC"},
-    "prompt": {"text": "Inspect the specimen."},
+    **PAUSES,
 }
 _OF_THE_LABORATORY = ("known_pulse", "structure")
 """Nothing sensible can be guessed for these, so a new step takes them from another of its kind."""
@@ -51,17 +55,21 @@ class CampaignDraft:
         table = read_toml(path)
         self._on_disk = path.read_bytes()
         try:
-            self._head, self.steps, self._tail = split_campaign(read_text(path))
+            self._head, self.steps, self._tail, self.rules = split_campaign(read_text(path))
             self._saved = self.text
-            is_intact = {"steps": []} | tomllib.loads(self._saved) == {"steps": []} | table
+            empty = {"steps": [], "acceptance": []}
+            is_intact = empty | tomllib.loads(self._saved) == empty | table
         except tomllib.TOMLDecodeError:
             is_intact = False
-        if not is_intact or "steps" in self._head.values or not isinstance(self.get("models") or [], list):
+        is_intact = is_intact and not {"steps", "acceptance"} & self._head.values.keys()
+        if not (is_intact and isinstance(self.get("models") or [], list) and isinstance(self.monitor, dict)):
             raise InputError(f"{path} is not laid out as a campaign. 'damperlab check' tells what to mend in it.")
+        self._rule_steps = RuleSteps()
 
     @property
     def text(self) -> str:
-        return "\n\n".join(filter(None, (piece.text for piece in (self._head, *self.steps, self._tail)))) + "\n"
+        pieces = (self._head, *self.steps, self._tail, *self.rules)
+        return "\n\n".join(filter(None, (piece.text for piece in pieces))) + "\n"
 
     @property
     def is_changed(self) -> bool:
@@ -77,13 +85,19 @@ class CampaignDraft:
 
     def get(self, key: str) -> Any:
         """Such as "name" or "specimen.name"."""
-        value: Any = self._holder(key)
-        for part in key.split("."):
-            value = value.get(part) if isinstance(value, dict) else None
-        return value
+        return find(self._holder(key), key)
 
     def set(self, key: str, value: Any) -> None:
         put(self._holder(key), key, value or None)
+
+    @property
+    def monitor(self) -> dict[str, Any]:
+        """To be changed in place."""
+        return self._holder("monitor").setdefault("monitor", {})
+
+    def safety_changes(self) -> list[str]:
+        """Of the departure alarm, which may be what stops the rig."""
+        return changes({"alarm": tomllib.loads(self._saved).get("monitor", {})}, {"alarm": self.monitor})
 
     @property
     def models(self) -> list[str]:
@@ -102,7 +116,7 @@ class CampaignDraft:
     def remove_model(self, index: int) -> None:
         models = self.models
         if Path(models.pop(index)).stem == self.get("monitor.model"):
-            self.set("monitor.model", None)
+            del self.monitor["model"]
         self.set("models", models)
 
     def put_model_first(self, index: int) -> None:
@@ -116,15 +130,15 @@ class CampaignDraft:
             rig = read_toml(self.path.parent / str(self.get("rig") or "rig.toml")).get("kind", "actuator")
         except InputError:
             rig = None
-        return (*_KINDS[rig], "wait", "cool", "prompt") if isinstance(rig, str) and rig in _KINDS else (*_NEW_STEPS,)
+        return (*_KINDS[rig], *PAUSES) if isinstance(rig, str) and rig in _KINDS else (*_NEW_STEPS,)
 
     def add_step(self, kind: str, index: int) -> None:
         like = next((step.values for step in self.steps if step.values.get("kind") == kind), {})
         taken = {key: like[key] for key in _OF_THE_LABORATORY if key in like}
-        self.steps.insert(index, new_step(copy.deepcopy({"kind": kind} | _NEW_STEPS[kind] | taken)))
+        self.steps.insert(index, new_entry("steps", copy.deepcopy({"kind": kind} | _NEW_STEPS[kind] | taken)))
 
     def duplicate_step(self, index: int) -> None:
-        self.steps.insert(index + 1, Piece(self.steps[index].text, is_step=True))
+        self.steps.insert(index + 1, Piece(self.steps[index].text, "steps"))
 
     def move_step(self, index: int, to: int) -> None:
         self.steps.insert(to, self.steps.pop(index))
@@ -137,6 +151,22 @@ class CampaignDraft:
         except InputError:
             return str(values.get("name") or values.get("kind", "step")), 0
         return steps[0].title + (f", and {len(steps) - 1} more" if len(steps) > 1 else ""), len(steps)
+
+    def add_rule(self, kind: str) -> None:
+        """It has no limits yet, since only the specification can give them."""
+        self.rules.append(new_entry("acceptance", {"kind": kind}))
+
+    def describe_rule(self, index: int) -> tuple[str, bool]:
+        """Its title, and whether it is valid by itself."""
+        values = self.rules[index].values
+        try:
+            return parse_kind(RULE_KINDS, values, "").title, True
+        except InputError:
+            return str(values.get("name") or values.get("kind", "rule")), False
+
+    def keep_rules_on_their_steps(self, counts: Sequence[int]) -> None:
+        """After each change, with the number of steps that each entry stands for."""
+        self._rule_steps.follow(self.rules, self.steps, counts)
 
     def save(self) -> None:
         """A reader sees the old file or the new one, never a part."""

@@ -27,6 +27,7 @@ _SAMPLES_PER_CYCLE = 40
 _MOST_SAMPLES = 400_000
 _BINS = 1500
 _DROP_RATE = 10_000.0
+_OF_A_RULE = re.compile(r"acceptance (\d+): (.*)")
 _OF_A_STEP = re.compile(r"step (\d+)(?: \((.*?)\))?: (.*)")
 
 
@@ -65,6 +66,8 @@ class Preview:
     problems: list[str] = field(default_factory=list)
     """Of no one step."""
     plan: Plan | None = None
+    of_rules: dict[int, str] = field(default_factory=dict)
+    """A problem by the rule's row."""
 
 
 def _margins(rig: Rig, demand: Demand) -> list[Margin]:
@@ -139,6 +142,8 @@ def preview(path: Path, text: str | None, counts: Sequence[int], progress: Calla
         if (match := _OF_A_STEP.fullmatch(problem)) and int(match[1]) <= len(owners):
             row = owners[int(match[1]) - 1]
             result.entries[row].problems.append(f"{match[2]}: {match[3]}" if match[2] and counts[row] > 1 else match[3])
+        elif match := _OF_A_RULE.fullmatch(problem):
+            result.of_rules.setdefault(int(match[1]) - 1, match[2])
         else:
             result.problems.append(problem)
     if result.plan and len(result.plan.steps) == len(owners):

@@ -31,7 +31,7 @@ def inputs_only(rig: Rig, simulate: bool) -> Hardware:
 
 def wiring(rig: Rig) -> list[tuple[object, ...]]:
     """While this stays the same, raw samples keep their meaning."""
-    return [(name, s.sensor, s.input, s.electrical, s.raw_range) for name, s in rig.sensors.items()]
+    return [(rig.daq,), *((name, s.sensor, s.input, s.electrical, s.raw_range) for name, s in rig.sensors.items())]
 
 
 class LiveReadings:

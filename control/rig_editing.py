@@ -4,17 +4,22 @@ import os
 import re
 import shutil
 import tempfile
+import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from tomlkit.exceptions import TOMLKitError
 
 from ..daq.registry import acquisition_driver, check_drivers
 from ..records.text import read_text, read_toml
 from ..signals import InputError
+from .form_settings import put
 from .rig import Rig, load_rig
 from .rig_text import LIMIT_KEYS, with_channel, with_value, without_channel
+from .safety_changes import leaves, rig_changes
+from .toml_pieces import rewritten
 
 Field = tuple[str, str]
 """A channel's name and a key."""
@@ -41,10 +46,24 @@ class RigDraft:
         self.rig = load_rig(path)
         self.errors: dict[Field, str] = {}
         self._waiting: dict[Field, str] = {}
+        self._renamed: dict[str, str] = {}
+        """Each channel's name now, by its name in the saved file."""
+        self._base = self.text
+        """What `devices` is written into, so that a field that is emptied and filled again keeps its comment."""
+        self.devices: dict[str, Any] = tomllib.loads(self.text)
+        """The whole file, in which the forms change all but the channels. Then they call `settle_devices`."""
+        self.device_problem = self.edited_part = ""
 
     @property
     def is_changed(self) -> bool:
-        return self.text != self._saved or bool(self._waiting)
+        return self.text != self._saved or bool(self._waiting or self.device_problem)
+
+    @property
+    def is_valid(self) -> bool:
+        return not (self.errors or self.device_problem)
+
+    def safety_changes(self) -> list[str]:
+        return rig_changes(tomllib.loads(self._saved), tomllib.loads(self.text), self._renamed)
 
     @property
     def is_real(self) -> bool:
@@ -61,6 +80,8 @@ class RigDraft:
             return self.rig.sensors[channel].role or ""  # The usual one goes with the old sensor.
         if key == "role":
             return self.rig.channels[channel].role
+        if key == "range" and (sensor := self.rig.sensors.get(channel)) and sensor.range is None:
+            return f"{sensor.raw_range:g} {sensor.raw_unit}"
         value = self.rig.table.get("limits" if key in LIMIT_KEYS else "channels", {}).get(channel, {}).get(key, "")
         return " to ".join(map(str, value)) if isinstance(value, list) else str(value)
 
@@ -88,6 +109,8 @@ class RigDraft:
                 continue
             if group:
                 renamed = {name: self._waiting[name, key] for name, key in group if key == "name"}
+                moved = {old: renamed.get(now, now) for old, now in self._renamed.items()}
+                self._renamed = {old: new for old, new in renamed.items() if old not in self._renamed.values()} | moved
                 left = {field: value for field, value in self._waiting.items() if field not in group}
                 self._waiting = {(renamed.get(name, name), key): value for (name, key), value in left.items()}
                 self._settle()
@@ -102,7 +125,7 @@ class RigDraft:
             raise InputError(str(error)) from None
         self._adopt(text)
 
-    def _adopt(self, text: str) -> None:
+    def _loaded(self, text: str) -> Rig:
         with tempfile.TemporaryDirectory() as folder:
             trial = Path(folder, self.path.name)
             trial.write_text(text, encoding="utf-8")
@@ -113,7 +136,56 @@ class RigDraft:
         # What was wrong before must not stand in the way of other changes.
         if (problem := _driver_problem(rig)) and problem != _driver_problem(self.rig):
             raise InputError(problem)
-        self.text, self.rig = text, rig
+        return rig
+
+    def _adopt(self, text: str) -> None:
+        """Entries in `devices` that are not valid yet go on waiting."""
+        before, self.rig = dict(leaves(tomllib.loads(self.text))), self._loaded(text)
+        wanted, self.devices = dict(leaves(self.devices)), tomllib.loads(text)
+        self.text = self._base = text
+        if self.device_problem:
+            for path in {**before, **wanted}:
+                if before.get(path) != wanted.get(path):
+                    put(self.devices, path, wanted.get(path))
+            self._take_devices()
+
+    def _written(self, text: str, tables: Mapping[str, Any]) -> str:
+        try:
+            result = rewritten(text, tables)
+            if dict(leaves(tomllib.loads(result))) == dict(leaves(tables)):
+                return result
+        except (TOMLKitError, ValueError):
+            pass
+        raise InputError(f"This cannot be written into {self.path.name} as it is laid out. Change it in the file.")
+
+    def _take_devices(self) -> None:
+        try:
+            text = self._written(self._base, self.devices)
+            self.text, self.rig, self.device_problem = text, self._loaded(text), ""
+        except InputError as error:
+            self.device_problem = str(error)
+
+    def settle_devices(self, part: str) -> None:
+        """Takes `devices` if they are valid, and otherwise says why not in `device_problem`."""
+        self.edited_part = part
+        self._take_devices()
+        self._settle()
+
+    def tables(self) -> dict[str, Any]:
+        """A copy of the file's values, for `problem_with` and `adopt_tables`."""
+        return tomllib.loads(self.text)
+
+    def problem_with(self, tables: Mapping[str, Any]) -> str:
+        try:
+            self._loaded(self._written(self.text, tables))
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def adopt_tables(self, tables: Mapping[str, Any], channel: str) -> None:
+        """They take the place of what waits for this channel, but for its name and its limits."""
+        self._adopt(self._written(self.text, tables))
+        self._forget(channel, {key for _, key in self._waiting} - {"name", *LIMIT_KEYS})
 
     def calibrate(self, channel: str, values: Mapping[str, str], *, simulated: bool) -> None:
         if simulated and self.is_real:
@@ -147,6 +219,8 @@ class RigDraft:
         """A reader sees the old file or the new one, never a part."""
         for (channel, _), error in self.errors.items():
             raise InputError(f"Nothing was saved. Correct {channel} first: {error}")
+        if self.device_problem:
+            raise InputError(f"Nothing was saved. Correct the devices first: {self.device_problem}")
         if read_text(self.path) != self._saved:
             raise InputError(f"{self.path.name} was changed elsewhere, so nothing was saved. Revert the rig first.")
         target = self.path.resolve()
@@ -165,4 +239,4 @@ class RigDraft:
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
-        self._saved = self.text
+        self._saved, self._renamed = self.text, {}

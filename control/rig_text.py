@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import tomlkit
-from tomlkit.items import AbstractTable, Comment, SingleKey, Table, Whitespace
+from tomlkit.items import AbstractTable, SingleKey, Table, Whitespace
 
 from ..signals import InputError
+from .toml_pieces import set_key, take_tail
 
 LIMIT_KEYS = ("warn", "abort")
-_BY_CHANNEL = (("channels",), ("limits",), ("simulation", "channels"), ("daq", "settings", "channels"))
+_BY_CHANNEL = (("channels",), ("derived",), ("limits",), ("simulation", "channels"), ("daq", "settings", "channels"))
 _NO_CHANNEL_NAMES = ("kind", "role")
 
 
@@ -23,7 +24,8 @@ def with_value(text: str, channel: str, key: str, value: str) -> str:
         ends = [end.strip() for end in value.split(" to ")]
         _set_limit(document, channel, key, ends if len(ends) > 1 else value)
     else:
-        _set(document["channels"][channel], key, _date(value) if value and key.startswith("calibrat") else value)
+        table = document["channels" if channel in document["channels"] else "derived"][channel]
+        _set(table, key, _date(value) if value and key.startswith("calibrat") else value)
     if key == "sensor":  # Its simulated noise is in the old sensor's unit.
         _drop(document, channel, (("simulation", "channels"),))
     return tomlkit.dumps(document)
@@ -31,8 +33,7 @@ def with_value(text: str, channel: str, key: str, value: str) -> str:
 
 def with_channel(text: str, name: str, terminal: str) -> str:
     document: Any = tomlkit.parse(text)
-    table = tomlkit.table().add("sensor", "voltage").add("input", terminal)
-    document["channels"][name] = table.add(tomlkit.nl())
+    set_key(document["channels"], name, tomlkit.table().add("sensor", "voltage").add("input", terminal))
     return tomlkit.dumps(document)
 
 
@@ -69,18 +70,7 @@ def _set(table: Any, key: str, value: Any) -> None:
     if not value:
         table.pop(key, None)
         return
-    tail = _take_tail(table)
-    table[key] = value
-    if tail:
-        table.value.body.extend(tail)
-
-
-def _take_tail(table: Any) -> list[Any]:
-    """Blank lines and comments at the end of a table introduce the next one."""
-    tail: list[Any] = []
-    while isinstance(table, Table) and table.value.body and isinstance(table.value.body[-1][1], Comment | Whitespace):
-        tail.insert(0, table.value.body.pop())
-    return tail
+    set_key(table, key, value)
 
 
 def _entries(body: list[Any], name: str, places: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[list[Any], int]]:
@@ -94,7 +84,7 @@ def _entries(body: list[Any], name: str, places: Any, path: tuple[str, ...] = ()
 
 def _drop(document: Any, name: str, places: Any) -> None:
     for body, index in list(_entries(document.body, name, places)):
-        kept = "".join(item.as_string() for _, item in _take_tail(body[index][1]))
+        kept = "".join(item.as_string() for _, item in take_tail(body[index][1]))
         body[index] = (None, Whitespace(kept if kept.strip() else ""))
 
 

@@ -1,4 +1,4 @@
-"""The campaign's tab: it checks the draft anew after every change."""
+"""The steps' tab: it checks the draft anew after every change."""
 
 from pathlib import Path
 
@@ -7,18 +7,24 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from ...control.campaign_editing import CampaignDraft
 from ...control.campaign_preview import Entry, Preview, preview
+from ...control.form_settings import SEPARATOR
+from ...control.step_settings import StepSheet
 from ..background import Task
 from ..panel import Panel, split
 from ..workspace import Workspace
 from .campaign_lists import Particulars, StepList
-from .step_form import StepForm
+from .form import Form
+from .rules import RulePanel
 from .step_preview import StepPreview
 
 _PAUSE_MS = 250
 """In typing, before the check begins."""
+_NOTE = f"Put {SEPARATOR} between several values. In a field for one number, each makes a step of its own."
 
 
 def _verdict(found: Preview) -> tuple[str, str]:
+    for row, problem in found.of_rules.items():
+        return f"Acceptance rule {row + 1}: {problem}", "error"
     if found.problems or not found.plan:
         problems = found.problems or [problem for entry in found.entries for problem in entry.problems]
         return " ".join(problems), "error"
@@ -45,7 +51,9 @@ class CampaignEditor(QWidget):
         self._task: Task | None = None
         self._timer = QTimer(self, singleShot=True, interval=_PAUSE_MS)
         self._timer.timeout.connect(self._check)
-        self.particulars, self.steps, self.form, self.preview = Particulars(), StepList(), StepForm(), StepPreview()
+        self.particulars, self.steps, self.form, self.preview = Particulars(), StepList(), Form(), StepPreview()
+        self.rules = RulePanel(workspace)
+        """It has a tab of its own."""
         self._form_panel = Panel("Step", self.form)
         left = QWidget()
         column = QVBoxLayout(left)
@@ -57,6 +65,7 @@ class CampaignEditor(QWidget):
         layout.addWidget(split(Qt.Orientation.Horizontal, (left, 29), (self._form_panel, 33), (self.preview, 38)))
         self.particulars.edited.connect(self.recheck)
         self.particulars.model_chosen.connect(lambda path: workspace.attempt(lambda: self.add_model(path)))
+        self.rules.edited.connect(self.recheck)
         self.steps.edited.connect(self.recheck)
         self.steps.selected.connect(self._show_step)
         self.form.edited.connect(lambda: self.steps.retitle() or self.recheck())
@@ -65,6 +74,7 @@ class CampaignEditor(QWidget):
         self.draft, self.found = draft, None
         self.particulars.show_draft(draft)
         self.steps.show_draft(draft)
+        self.rules.show_draft(draft)
         self.recheck(0)
 
     def add_model(self, path: Path) -> None:
@@ -77,7 +87,7 @@ class CampaignEditor(QWidget):
         assert self.draft is not None
         values = self.draft.steps[self.steps.row].values if self.steps.row >= 0 else {}
         self._form_panel.set_title(f"Step: {str(values.get('kind', '')).replace('-', ' ')}" if values else "Step")
-        self.form.show_step(values, self.draft.path.parent)
+        self.form.show_sheet(StepSheet(values), _NOTE if values else "Add a step to begin.", self.draft.path.parent)
         self._show_preview()
 
     def _show_preview(self) -> None:
@@ -97,6 +107,8 @@ class CampaignEditor(QWidget):
     def recheck(self, after_ms: int = _PAUSE_MS) -> None:
         self.stop_checking()
         self.found = None
+        if self.draft:
+            self.draft.keep_rules_on_their_steps(self.steps.counts)
         if self.steps.counts and all(self.steps.counts):
             self.judged.emit("Checking…", "info")
             self._timer.start(after_ms)
@@ -122,5 +134,6 @@ class CampaignEditor(QWidget):
     def _show_found(self, found: Preview) -> None:
         self.found = found
         self.steps.mark({row for row, entry in enumerate(found.entries) if entry.problems})
+        self.rules.show_found(found.of_rules)
         self._show_preview()
         self.judged.emit(*_verdict(found))

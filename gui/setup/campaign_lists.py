@@ -12,17 +12,18 @@ from ...control.campaign_editing import CampaignDraft
 from .. import theme
 from ..buttons import button
 from ..panel import Panel
-from .step_form import ask_file
+from .form import ask_file
 
 _PARTICULARS = {
     "name": "Name",
     "operator": "Operator",
     "specimen.name": "Specimen",
     "specimen.serial_number": "Serial number",
+    "specimen.notes": "Notes",
 }
 
 
-def _row(*buttons: QPushButton) -> QWidget:
+def button_row(*buttons: QPushButton) -> QWidget:
     row = QWidget()
     layout = QHBoxLayout(row)
     layout.setContentsMargins(0, 2, 0, 2)
@@ -33,7 +34,7 @@ def _row(*buttons: QPushButton) -> QWidget:
     return row
 
 
-def _list(name: str) -> QListWidget:
+def named_list(name: str) -> QListWidget:
     made = QListWidget()
     made.setAccessibleName(name)
     made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -56,7 +57,7 @@ class Particulars(Panel):
         for key, field in self.fields.items():
             form.addRow(_PARTICULARS[key], field)
             field.textEdited.connect(partial(self._enter, key))
-        self.models = _list("Models")
+        self.models = named_list("Models")
         self.models.setMaximumHeight(58)
         self.models.setToolTip("Each is predicted live. The force is checked against them before anything moves.")
         self.add_button = button("Add model")
@@ -69,7 +70,7 @@ class Particulars(Panel):
             menu.addAction(name, partial(self.model_chosen.emit, Path(name)))
         self.add_button.setMenu(menu)
         form.addRow("Models", self.models)
-        form.addRow(_row(self.add_button, self.first_button, self.remove_button))
+        form.addRow(button_row(self.add_button, self.first_button, self.remove_button))
         self.models.currentRowChanged.connect(self._enable)
 
     def show_draft(self, draft: CampaignDraft) -> None:
@@ -114,9 +115,9 @@ class StepList(Panel):
     _draft: CampaignDraft
 
     def __init__(self) -> None:
-        rows, add = _list("Steps"), button("Add")
+        rows, add = named_list("Steps"), button("Add")
         duplicate, remove, up, down = (button(text) for text in ("Duplicate", "Remove", "Up", "Down"))
-        super().__init__("Steps", rows, _row(add, duplicate, remove, up, down))
+        super().__init__("Steps", rows, button_row(add, duplicate, remove, up, down))
         self.rows, self.add_button, self.duplicate_button = rows, add, duplicate
         self.remove_button, self.up_button, self.down_button = remove, up, down
         self.counts: list[int] = []

@@ -1,30 +1,34 @@
 """The channels of a campaign's rig: their table, live readings, tare, calibration and check."""
 
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 
-from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtGui import QHideEvent
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import (
     QComboBox,
     QHBoxLayout,
-    QMessageBox,
+    QMenu,
     QPlainTextEdit,
     QPushButton,
-    QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
 
+from ...control.derived import DERIVED_KINDS
 from ...control.live_readings import LiveReadings, wiring
-from ...control.rig_editing import RigDraft, rig_file_of
+from ...control.rig_editing import RigDraft
+from ...control.rig_sheets import channel_sheet, new_derived
 from ...control.sensor_check import check_sensors, summarise, take_tare
 from ...daq.survey import wiring_problems
 from ...signals import DamperLabError, InputError
 from .. import theme
+from ..buttons import button
 from ..workspace import Workspace
 from .calibration_dialog import CalibrationDialog
+from .channel_dialog import ChannelDialog
 from .channels_table import ChannelTable
+from .rig_file import LOCKED, RigFile
 
 _REFRESH_MS = 100
 _ADVICE = (
@@ -33,85 +37,76 @@ _ADVICE = (
 
 
 class ChannelPanel(QWidget):
-    saved = Signal()
-
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, rig: RigFile) -> None:
         super().__init__()
-        self._workspace = workspace
-        self.draft: RigDraft | None = None
+        self._workspace, self._rig = workspace, rig
         self.readings: LiveReadings | None = None
-        self.dialog: CalibrationDialog | None = None
+        self.dialog: CalibrationDialog | ChannelDialog | None = None
         self._ended: LiveReadings | None = None
-        self._campaign: Path | None = None
         self._tare: dict[str, float] = {}
-        self._has_values = False
+        self._has_values = self._is_locked = False
         self.table, self.source = ChannelTable(), QComboBox()
         self.source.addItems(["Simulated", "From the rig"])
-        self.mode, self.file = theme.plain_label(), theme.plain_label(name="detail")
+        self.mode = theme.plain_label()
         self.messages = QPlainTextEdit(readOnly=True)
         self.read_button = self._button("Read", "Only the inputs are opened. Nothing moves.", self._toggle_reading)
         self.tare_button = self._button("Tare", "Zero the readings shown. It is never saved.", self._take_tare)
         self.calibrate_button = self._button("Calibrate…", "The selected sensor, by two points.", self._calibrate)
         self.check_button = self._button("Check sensors", "With the rig at rest.", self._check)
-        self.add_button = self._button("Add", "Add a sensor.", self._add)
-        self.remove_button = self._button("Remove", "Remove the selected sensor.", self._remove)
-        self.revert_button = self._button("Revert rig", "Drop the changes, and read the file again.", self._load)
-        self.save_button = self._button("Save rig", "Every campaign that uses this rig is affected.", self._save)
+        self.add_button = self._button("Add sensor", "A voltage on the next free input.", self._add)
+        self.derive_button = button("Add derived", tip="A channel that is calculated from others.")
+        self.kinds = QMenu(self.derive_button)
+        for kind in DERIVED_KINDS:
+            command = partial(self._attempt, partial(self._add_derived, kind))
+            self.kinds.addAction(kind.replace("-", " ").capitalize(), command)
+        self.derive_button.setMenu(self.kinds)
+        self.edit_button = self._button("Settings…", "All the settings of the selected channel.", self._edit)
+        self.remove_button = self._button("Remove", "Remove the selected channel.", self._remove)
         self._lay_out()
         self._timer = QTimer(self, interval=_REFRESH_MS)
         self._timer.timeout.connect(self._poll)
         self.table.entered.connect(self._enter)
         self.table.itemSelectionChanged.connect(self._update_controls)
         self.source.currentIndexChanged.connect(lambda _: self._stop_reading())
+        rig.loaded.connect(self._follow_load)
+        rig.finishing.connect(self.table.finish_entry)
         workspace.session.changed.connect(self._follow_session)
         self._update_controls()
 
     def _button(self, text: str, hint: str, command: Callable[[], None]) -> QPushButton:
-        button = QPushButton(text)
-        button.setToolTip(hint)
-        button.clicked.connect(lambda: self._attempt(command))
-        return button
+        return button(text, partial(self._attempt, command), hint)
 
     def _lay_out(self) -> None:
-        self.file.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.mode.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.messages.setObjectName("log")
         self.messages.setFixedHeight(5 * self.fontMetrics().height() + 10)
-        top, bottom = QHBoxLayout(), QHBoxLayout()
-        for widget in (self.source, self.read_button, self.mode, self.tare_button, self.calibrate_button):
+        top = QHBoxLayout()
+        for widget in (self.add_button, self.derive_button, self.edit_button, self.remove_button):
+            top.addWidget(widget)
+        top.addStretch()
+        for widget in (self.mode, self.source, self.read_button, self.tare_button, self.calibrate_button):
             top.addWidget(widget)
         top.addWidget(self.check_button)
-        top.addStretch()
-        for widget in (self.add_button, self.remove_button, self.file, self.revert_button, self.save_button):
-            bottom.addWidget(widget, stretch=widget is self.file)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 6, 0, 0)
         layout.addLayout(top)
         layout.addWidget(self.table, stretch=1)
         layout.addWidget(self.messages)
-        layout.addLayout(bottom)
 
-    def open(self, campaign_path: Path) -> None:
-        """Unsaved changes stay if the rig file is the same."""
-        self._campaign = campaign_path
-        self._attempt(lambda: self._load(keep_changes=True))
-
-    def may_close(self) -> bool:
-        """Asks about unsaved changes."""
-        self.table.finish_entry()
-        if self.draft is None or not self.draft.is_changed:
-            return True
-        button, question = QMessageBox.StandardButton, f"Save the changes to {self.draft.path.name}?"
-        answer = QMessageBox.question(self, "Channels", question, button.Save | button.Discard | button.Cancel)
-        if answer != button.Cancel:
-            self._attempt(self._save if answer == button.Save else self._load)
-        return self.draft is None or not self.draft.is_changed
+    @property
+    def draft(self) -> RigDraft | None:
+        return self._rig.draft
 
     def release_devices(self) -> None:
         """Ends the readings. The devices are free when it returns."""
         self._stop_reading()
         if self._ended is not None:
             self._ended.close()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        """The Devices tab may have changed the draft meanwhile."""
+        if not event.spontaneous():
+            self._show_draft()
 
     def hideEvent(self, event: QHideEvent) -> None:
         if not event.spontaneous():
@@ -129,26 +124,24 @@ class ChannelPanel(QWidget):
         self.messages.setPlainText(text)
         self.messages.setStyleSheet(f"QPlainTextEdit {{ color: {theme.LEVEL_COLOURS[level]}; }}")
 
-    def _load(self, keep_changes: bool = False) -> None:
-        assert self._campaign is not None
+    def _follow_load(self) -> None:
         self._stop_reading()
-        before, self.draft = self.draft, None
         self.source.setCurrentIndex(0)
-        try:
-            path = rig_file_of(self._campaign)
-            keep = keep_changes and before is not None and before.is_changed and before.path == path
-            self.draft = before if keep else RigDraft(path)
-        finally:
-            self._show_draft()
+        self._show_draft()
 
     def _show_draft(self) -> None:
         draft = self.draft
         self.table.fill(draft)
-        errors = list(dict.fromkeys(draft.errors.values())) if draft else []
+        errors = list(dict.fromkeys(draft.errors.values())) if draft else [self._rig.problem]
+        if draft and draft.device_problem:
+            errors.append(f"On the Devices tab: {draft.device_problem}")
         self._say("\n".join(errors) or _ADVICE, "error" if errors else "info")
+        if self._is_locked:
+            self._say(LOCKED, "warning")
         if draft and self.readings and self.readings.wiring != wiring(draft.rig):
             self._stop_reading()
         self._update_controls()
+        self._rig.show_state()
 
     def _enter(self, name: str, key: str, text: str) -> None:
         if self.draft is not None:
@@ -166,13 +159,20 @@ class ChannelPanel(QWidget):
             self.draft.remove_channel(name)
             self._show_draft()
 
-    def _save(self) -> None:
+    def _open_dialog(self, dialog: CalibrationDialog | ChannelDialog) -> None:
+        if self.dialog is not None:
+            self.dialog.deleteLater()
+        self.dialog = dialog
+        dialog.accepted.connect(self._show_draft)
+        dialog.open()
+
+    def _add_derived(self, kind: str) -> None:
         assert self.draft is not None
-        self.draft.save()
-        is_open = self._workspace.session.plan is not None
-        stale = " Open the test again to use these channels and limits." * is_open
-        self._say(f"Saved {self.draft.path.name}.{stale}", "warning" if is_open else "info")
-        self.saved.emit()
+        self._open_dialog(ChannelDialog(self, new_derived(self.draft, kind)))
+
+    def _edit(self) -> None:
+        if self.draft and (name := self.table.current_name):
+            self._open_dialog(ChannelDialog(self, channel_sheet(self.draft, name)))
 
     def _toggle_reading(self) -> None:
         session, simulate = self._workspace.session, self.source.currentIndex() == 0
@@ -199,9 +199,11 @@ class ChannelPanel(QWidget):
         self._update_controls()
 
     def _follow_session(self) -> None:
-        if self._workspace.session.busy:
+        if (busy := self._workspace.session.busy) != self._is_locked:
+            self._is_locked = busy
             self._stop_reading()
-        self.read_button.setEnabled(self.draft is not None and not self._workspace.session.busy)
+            self.table.set_locked(busy)
+            self._show_draft()
 
     def _poll(self) -> None:
         if self.readings is None or self.draft is None:
@@ -223,11 +225,7 @@ class ChannelPanel(QWidget):
 
     def _calibrate(self) -> None:
         if self.draft and (name := self.table.current_name):
-            if self.dialog is not None:
-                self.dialog.deleteLater()
-            self.dialog = CalibrationDialog(self, self.draft, name, lambda: self.readings)
-            self.dialog.accepted.connect(self._show_draft)
-            self.dialog.open()
+            self._open_dialog(CalibrationDialog(self, self.draft, name, lambda: self.readings))
 
     def _check(self) -> None:
         assert self.draft is not None and self.readings is not None
@@ -251,20 +249,20 @@ class ChannelPanel(QWidget):
     def _update_controls(self) -> None:
         draft, readings = self.draft, self.readings
         sensor = draft.rig.sensors.get(self.table.current_name or "") if draft else None
+        may_edit = draft and not self._workspace.session.busy
         for widget, enabled in (
             (self.source, draft),
-            (self.read_button, draft and not self._workspace.session.busy),
+            (self.read_button, may_edit),
             (self.tare_button, self._has_values),
             (self.check_button, self._has_values),
-            (self.calibrate_button, sensor and sensor.electrical != "thermocouple"),
-            (self.add_button, draft),
-            (self.remove_button, sensor),
-            (self.revert_button, self._campaign),
-            (self.save_button, draft and draft.is_changed and not draft.errors),
+            (self.calibrate_button, may_edit and sensor and sensor.electrical != "thermocouple"),
+            (self.add_button, may_edit),
+            (self.derive_button, may_edit),
+            (self.edit_button, may_edit and self.table.current_name),
+            (self.remove_button, may_edit and self.table.current_name),
         ):
             widget.setEnabled(bool(enabled))
         self.read_button.setText("End reading" if readings else "Read")
-        self.file.setText(f"{draft.path.name}: {draft.rig.name}{' (not saved)' * draft.is_changed}" if draft else "")
         text, colour = "OPENING" if readings else "NOT READING", theme.MUTED
         if readings and self._has_values:
             mode = "simulated" if readings.is_simulated else "live"

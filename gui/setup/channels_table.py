@@ -24,6 +24,7 @@ _COLUMNS = {
     "input": ("Input", "The terminal, such as Dev1/ai0."),
     "sensitivity": ("Sensitivity", "Either way up, such as 0.4 V/mm. A negative one turns the sensor round."),
     "offset": ("Zero", "The value when the signal is zero, with its unit."),
+    "range": ("Range", "Of the input, for either sign, such as 10 V."),
     "warn": ("Warn at", _LIMIT_HINT),
     "abort": ("Abort at", _LIMIT_HINT),
     "calibrated": ("Calibrated", "A date, such as 2025-03-31."),
@@ -70,7 +71,7 @@ class ChannelTable(QTableWidget):
             KEYS.index("sensor"), _Choice(self, get_args(Sensor.model_fields["sensor"].annotation))
         )
         self.setItemDelegateForColumn(KEYS.index("role"), _Choice(self, ["", OTHER, *ROLE_UNITS]))
-        self._filling = False
+        self._filling, self._triggers = False, self.editTriggers()
         self.itemChanged.connect(self._report)
 
     @staticmethod
@@ -98,6 +99,10 @@ class ChannelTable(QTableWidget):
             self.setItem(row, column, item)
         return item
 
+    def set_locked(self, locked: bool) -> None:
+        self.finish_entry()
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers if locked else self._triggers)
+
     def finish_entry(self) -> None:
         """Takes what is being typed."""
         if editor := self.indexWidget(self.currentIndex()):
@@ -116,7 +121,7 @@ class ChannelTable(QTableWidget):
 
     def _fill_cell(self, draft: RigDraft, name: str, key: str) -> None:
         item, sensor, error = self.cell(name, key), draft.rig.sensors.get(name), draft.errors.get((name, key))
-        editable = key in LIMIT_KEYS or (sensor is not None and key not in _RESULTS)
+        editable = key in ("name", "role", *LIMIT_KEYS) or (sensor is not None and key not in _RESULTS)
         flags = Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable
         item.setFlags(flags | Qt.ItemFlag.ItemIsEditable if editable else flags)
         item.setText("derived" if key == "sensor" and not sensor else "" if key in _RESULTS else draft.value(name, key))

@@ -3,9 +3,9 @@
 import html
 from pathlib import Path
 
-from PySide6.QtCore import QEventLoop, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence
-from PySide6.QtWidgets import QHBoxLayout, QMessageBox, QSizePolicy, QStackedLayout, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QStackedLayout, QTabWidget, QVBoxLayout, QWidget
 
 from ...control import Plan, load_plan
 from ...control.campaign_editing import CampaignDraft
@@ -14,8 +14,10 @@ from ..buttons import button
 from ..workspace import Workspace
 from .campaign_editor import CampaignEditor
 from .channels import ChannelPanel
+from .devices import DevicePanel
+from .questions import Answer, ask, confirm_safety
+from .rig_file import RigFile
 
-_Answer = QMessageBox.StandardButton
 _EMPTY = (
     "No campaign is open.\n\nA campaign is the list of steps that a rig runs on a specimen.\n"
     "On the Home page, press “New campaign…” beside your kind of rig, or open one that you have.\n"
@@ -28,10 +30,14 @@ class SetupPage(QWidget):
         super().__init__()
         self._workspace = workspace
         self.path: Path | None = None
-        self.editor, self.channels = CampaignEditor(workspace), ChannelPanel(workspace)
+        self.editor, self.rig = CampaignEditor(workspace), RigFile(workspace)
+        self.rules = self.editor.rules
+        self.devices, self.channels = DevicePanel(workspace, self.rig), ChannelPanel(workspace, self.rig)
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.tabBar().setDrawBase(False)
-        self.tabs.addTab(self.editor, "Campaign")
+        self.tabs.addTab(self.editor, "Steps")
+        self.tabs.addTab(self.rules, "Alarm and acceptance")
+        self.tabs.addTab(self.devices, "Devices")
         self.tabs.addTab(self.channels, "Channels")
         self.verdict, self.state = theme.plain_label(), theme.plain_label(name="detail")
         self.verdict.setWordWrap(True)
@@ -46,18 +52,22 @@ class SetupPage(QWidget):
         self.empty.setWordWrap(True)
         self._lay_out()
         self.editor.judged.connect(self._show_verdict)
-        self.channels.saved.connect(lambda *_: self.editor.recheck())
+        self.rig.saved.connect(self.editor.recheck)
         self.tabs.currentChanged.connect(self._follow_tab)
+        self._follow_tab()
 
     def _follow_tab(self) -> None:
-        """The channels have a Save of their own."""
+        """Two tabs edit the campaign and two the rig, and each file has its own Save."""
+        is_rig = self.tabs.currentWidget() in (self.devices, self.channels)
+        self.rig.setVisible(is_rig)
         for each in (self.state, self.revert_button, self.save_button):
-            each.setVisible(self.tabs.currentWidget() is self.editor)
+            each.setVisible(not is_rig)
 
     def _lay_out(self) -> None:
         bar = QHBoxLayout()
         bar.addWidget(self.verdict, stretch=1)
         bar.addWidget(self.state)
+        bar.addWidget(self.rig)
         for each in (self.revert_button, self.save_button, self.rehearse_button, self.live_button):
             each.setMinimumHeight(34)
             bar.addWidget(each)
@@ -79,7 +89,7 @@ class SetupPage(QWidget):
         self.path = path
         self.editor.show_draft(draft)
         self._views.setCurrentIndex(1)
-        self.channels.open(path)
+        self.rig.open(path)
 
     def _reload(self) -> None:
         if path := self.path:
@@ -114,19 +124,8 @@ class SetupPage(QWidget):
         self.state.setToolTip(f"<qt>{html.escape(str(self.path))}</qt>")
         self.save_button.setEnabled(is_changed)
 
-    def _ask(self, question: str, answers: _Answer) -> _Answer:
-        box = QMessageBox(QMessageBox.Icon.Question, "DamperLab", question, answers | _Answer.Cancel, self)
-        box.setTextFormat(Qt.TextFormat.PlainText)
-        # The caller needs the answer, and the window's events go on meanwhile.
-        loop = QEventLoop()
-        box.finished.connect(loop.quit)
-        box.open()
-        loop.exec()
-        box.deleteLater()
-        return box.standardButton(box.clickedButton()) if box.clickedButton() else _Answer.Cancel
-
     def _revert(self) -> None:
-        if not self.is_changed or self._ask("Discard the changes to the campaign?", _Answer.Discard) == _Answer.Discard:
+        if not self.is_changed or ask(self, "Discard the changes to the campaign?", Answer.Discard) == Answer.Discard:
             self._reload()
 
     def save(self) -> bool:
@@ -135,7 +134,9 @@ class SetupPage(QWidget):
         if draft is None or not draft.is_changed:
             return True
         question = f"Another program has changed {draft.path.name}. Save over its changes?"
-        if draft.is_stale and self._ask(question, _Answer.Save) != _Answer.Save:
+        if draft.is_stale and ask(self, question, Answer.Save) != Answer.Save:
+            return False
+        if not confirm_safety(self, draft.path.name, draft.safety_changes()):
             return False
         workspace.attempt(draft.save)
         self._show_state()
@@ -149,7 +150,7 @@ class SetupPage(QWidget):
         draft, workspace = self.editor.draft, self._workspace
         if workspace.session.busy:
             workspace.noticed.emit("A test is running. Stop it before you open another.", "warning")
-        elif draft and self.channels.may_close() and self.save():
+        elif draft and self.rig.may_close() and self.save():
             if draft.is_stale:
                 self._reload()
             workspace.tasks.start(
@@ -167,10 +168,10 @@ class SetupPage(QWidget):
     def may_close(self) -> bool:
         """Asks about unsaved changes."""
         if self.is_changed:
-            answer = self._ask("The campaign has changes that are not saved.", _Answer.Save | _Answer.Discard)
-            if not (answer == _Answer.Discard or (answer == _Answer.Save and self.save())):
+            answer = ask(self, "The campaign has changes that are not saved.", Answer.Save | Answer.Discard)
+            if not (answer == Answer.Discard or (answer == Answer.Save and self.save())):
                 return False
-        return self.channels.may_close()
+        return self.rig.may_close()
 
     def release_devices(self) -> None:
         """Ends the live readings, since a test is about to open the same devices."""

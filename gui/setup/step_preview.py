@@ -9,7 +9,7 @@ from ...signals.display_units import display_unit
 from .. import theme
 from ..axes import Curve, new_canvas
 from ..panel import Panel
-from .step_form import wrapped_label
+from .fields import wrapped_label
 
 _NEAR = 0.9
 _MOST_PROBLEMS = 3

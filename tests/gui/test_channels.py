@@ -1,5 +1,6 @@
 import datetime
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,8 @@ import pytest
 pytest.importorskip("PySide6.QtWidgets", reason="Qt's system libraries are missing", exc_type=ImportError)
 
 import tomlkit
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QMessageBox, QWidget
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QApplication, QMessageBox, QWidget
 
 from damperlab import control
 from damperlab.control import write_template
@@ -21,14 +22,17 @@ from damperlab.control.sensor_check import check_sensors
 from damperlab.control.two_point import Line
 from damperlab.daq import Sensor
 from damperlab.daq.hardware import Lines
+from damperlab.gui import theme
 from damperlab.gui.preferences import Preferences
 from damperlab.gui.session import Session
 from damperlab.gui.setup.channels import ChannelPanel
+from damperlab.gui.setup.rig_file import RigFile
 from damperlab.gui.workspace import Workspace
 from damperlab.signals import InputError
 from damperlab.sim.emulation import Emulation
 
 PATIENCE_MS = 90_000
+Answer = QMessageBox.StandardButton
 TEMPLATE_RIGS = sorted((Path(control.__file__).parent / "templates").glob("*/*rig.toml"))
 
 
@@ -45,18 +49,39 @@ def workspace(qtbot):
 
 
 @pytest.fixture
-def panel(qtbot, workspace, rig_file):
-    panel = ChannelPanel(workspace)
+def rig(workspace):
+    return RigFile(workspace)
+
+
+@pytest.fixture
+def panel(qtbot, workspace, rig, rig_file):
+    panel = ChannelPanel(workspace, rig)
+    qtbot.addWidget(rig)
     qtbot.addWidget(panel)
     panel.resize(1340, 560)
     panel.show()
-    panel.open(rig_file.with_name("campaign.toml"))
+    rig.open(rig_file.with_name("campaign.toml"))
     yield panel
     panel.release_devices()
 
 
 def click(qtbot, button):
     qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+
+def answer(*choices):
+    """Each to the next question. The list gets their texts."""
+    asked = []
+
+    def press():
+        box = QApplication.activeModalWidget()
+        asked.append(box.text())
+        if len(asked) < len(choices):
+            QTimer.singleShot(0, press)
+        box.button(choices[len(asked) - 1]).click()
+
+    QTimer.singleShot(0, press)
+    return asked
 
 
 def select(qtbot, panel, name, key):
@@ -88,25 +113,34 @@ def comments(text):
     return [line.partition("#")[2] for line in text.splitlines() if "#" in line]
 
 
-def test_an_error_shows_at_its_field_and_the_mended_file_keeps_its_comments(qtbot, panel, rig_file):
+def test_an_error_shows_at_its_field_and_the_mended_file_keeps_its_comments(qtbot, panel, rig, rig_file):
     before = rig_file.read_text(encoding="utf-8")
     enter(qtbot, panel, "load_cell", "sensitivity", "2 V/mm")
     assert "sensitivity" in panel.table.cell("load_cell", "sensitivity").toolTip()
-    assert not panel.save_button.isEnabled()
+    assert not rig.save_button.isEnabled()
     enter(qtbot, panel, "load_cell", "sensitivity", "1 V/kN")
     enter(qtbot, panel, "acceleration", "abort", "-2 g to 3 g")
     enter(qtbot, panel, "load_cell", "name", "ram")
-    with qtbot.waitSignal(panel.saved):
-        click(qtbot, panel.save_button)
+    enter(qtbot, panel, "force", "name", "damper_force")
+    enter(qtbot, panel, "temperature", "range", "8 V")
+    asked = answer(Answer.Save)
+    with qtbot.waitSignal(rig.saved):
+        click(qtbot, rig.save_button)
+    assert asked[0].splitlines()[2:] == [
+        "channels, ram, sensitivity: 2 V/kN → 1 V/kN",
+        "channels, temperature, range: not set → 8 V",
+        "limits, acceleration, abort: not set → -2 g, 3 g",
+    ]
 
     rig = load_rig(rig_file)
     assert rig.sensors["ram"].gain == pytest.approx(1000)
-    assert (rig.derived["force"].force, rig.limits["ram"].high) == ("ram", 4500)
+    assert (rig.derived["damper_force"].force, rig.limits["ram"].high) == ("ram", 4500)
+    assert (rig.limits["damper_force"].high, rig.sensors["temperature"].span[1]) == pytest.approx((3000, 80))
     assert rig.limits["acceleration"].low == pytest.approx(-2 * 9.80665)
     assert comments(rig_file.read_text(encoding="utf-8")) == comments(before)
 
 
-def test_a_second_displacement_sensor_is_added(qtbot, panel):
+def test_a_second_displacement_sensor_is_added(qtbot, panel, rig):
     def choose(key, text):
         select(qtbot, panel, "channel_1", key)
         qtbot.keyClick(panel.table, Qt.Key.Key_F2)
@@ -117,7 +151,7 @@ def test_a_second_displacement_sensor_is_added(qtbot, panel):
     enter(qtbot, panel, "channel_1", "sensitivity", "1 V/mm")
     assert "role" in panel.messages.toPlainText()
     choose("role", "o")
-    assert panel.save_button.isEnabled()
+    assert rig.save_button.isEnabled()
     assert panel.draft.rig.channels["channel_1"].unit == "m"
 
 
@@ -147,32 +181,33 @@ def test_simulated_readings_tare_and_check_but_cannot_calibrate_a_real_rig(qtbot
     assert panel.table.cell("displacement", "reading").text() == ""
 
 
-def test_typed_points_calibrate_and_closing_asks_to_save(qtbot, panel, rig_file, monkeypatch):
+def test_typed_points_calibrate_and_closing_asks_to_save(qtbot, panel, rig, rig_file):
     select(qtbot, panel, "temperature", "name")
     click(qtbot, panel.calibrate_button)
     dialog = panel.dialog
     for field, text in zip(dialog.values + dialog.signals, ("32 degF", "100 degC", "500 mV", "4.5 V"), strict=True):
         qtbot.keyClicks(field, text)
     click(qtbot, dialog.apply_button)
-    monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.Cancel)
-    assert not panel.may_close()
-    monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.Save)
-    assert panel.may_close()
+    answer(Answer.Cancel)
+    assert not rig.may_close()
+    answer(Answer.Save, Answer.Save)
+    assert rig.may_close()
     sensor = load_rig(rig_file).sensors["temperature"]
     assert (sensor.gain, sensor.zero) == pytest.approx((25, -12.5))
     assert sensor.calibrated == datetime.date.today()
 
 
-def test_the_real_driver_opens_only_an_input_task_and_frees_the_rig(qtbot, panel, rig_file, monkeypatch):
+def test_the_real_driver_opens_only_an_input_task_and_frees_the_rig(qtbot, panel, rig, rig_file, monkeypatch):
+    from damperlab.daq.ni import acquisition
     from damperlab.daq.ni.connection import Connection
 
     purposes, make = [], Connection.task
     monkeypatch.setattr(Connection, "task", lambda self, purpose: purposes.append(purpose) or make(self, purpose))
     rig_file.write_text(rig_file.read_text(encoding="utf-8").replace("# lines", "lines"), encoding="utf-8")
-    rig = load_rig(rig_file)
-    with Emulation(rig.hardware()) as emulation:
-        rig_file.write_text(tomlkit.dumps(emulation.rewire(rig.table)), encoding="utf-8")
-        click(qtbot, panel.revert_button)
+    wired = load_rig(rig_file)
+    with Emulation(wired.hardware()) as emulation:
+        rig_file.write_text(tomlkit.dumps(emulation.rewire(wired.table)), encoding="utf-8")
+        click(qtbot, rig.revert_button)
         qtbot.keyClick(panel.source, Qt.Key.Key_Down)
         read(qtbot, panel)
         assert panel.mode.text() == "SIMULATED READINGS"
@@ -182,12 +217,33 @@ def test_the_real_driver_opens_only_an_input_task_and_frees_the_rig(qtbot, panel
         with exclusive_use(load_rig(rig_file).hardware()):
             assert purposes == ["input"]
 
+        # Without the file's mark, only the device tells. The stand-in is then made to say that it is real.
+        unmarked = {key: value for key, value in emulation.rewire(wired.table).items() if key != "emulated"}
+        rig_file.write_text(tomlkit.dumps(unmarked), encoding="utf-8")
+        click(qtbot, rig.revert_button)
+        qtbot.keyClick(panel.source, Qt.Key.Key_Down)
+        read(qtbot, panel)
+        assert panel.mode.text() == "SIMULATED READINGS"
+        click(qtbot, panel.read_button)
+        find = acquisition.find_devices
 
-def test_every_template_rig_opens_and_is_read_without_outputs(panel, tmp_path):
+        def as_real(connection):
+            return {name: replace(device, simulated=False) for name, device in find(connection).items()}
+
+        monkeypatch.setattr(acquisition, "find_devices", as_real)
+        read(qtbot, panel)
+        assert panel.mode.text() == "LIVE READINGS" and theme.MODE_COLOURS["live"] in panel.mode.styleSheet()
+        click(qtbot, panel.tare_button)
+        assert panel.mode.text() == "LIVE READINGS, TARED"
+        panel.release_devices()
+        assert panel.mode.text() == "NOT READING"
+
+
+def test_every_template_rig_opens_and_is_read_without_outputs(panel, rig, tmp_path):
     assert len(TEMPLATE_RIGS) >= 8
     for path in TEMPLATE_RIGS:
         (tmp_path / "c.toml").write_text(tomlkit.dumps({"rig": str(path)}), encoding="utf-8")
-        panel.open(tmp_path / "c.toml")
+        rig.open(tmp_path / "c.toml")
         table = tomllib.loads(path.read_text(encoding="utf-8"))
         assert panel.table.names == [*table["channels"], *table.get("derived", ())]
         hardware = inputs_only(panel.draft.rig, simulate=False)

@@ -13,7 +13,7 @@ from damperlab.control import write_template
 from damperlab.control.campaign_editing import CampaignDraft
 from damperlab.control.starter import RIGS, TEMPLATES
 from damperlab.control.step_kinds import STEP_KINDS
-from damperlab.control.step_settings import errors_of, settings_of
+from damperlab.control.step_settings import StepSheet, settings_of
 from damperlab.gui import window as window_module
 from damperlab.gui.setup import campaign_editor
 from damperlab.signals import InputError
@@ -73,11 +73,15 @@ def checked(qtbot, window):
 
 
 def answer(window, choice):
+    asked = []
+
     def press():
         (box,) = [box for box in window.setup.findChildren(QMessageBox) if box.isVisible()]
+        asked.append(box.text())
         box.button(choice).click()
 
     QTimer.singleShot(0, press)
+    return asked
 
 
 def read(path):
@@ -100,7 +104,7 @@ def test_a_template_is_kept_to_the_letter_and_its_new_steps_are_valid(rig):
     assert not draft.is_changed
     for kind in draft.kinds:
         draft.add_step(kind, 0)
-        assert errors_of(tomllib.loads(draft.text)["steps"][0]) == {}, kind
+        assert StepSheet(tomllib.loads(draft.text)["steps"][0]).errors() == {}, kind
 
 
 def test_comments_and_unknown_keys_go_with_their_step(tmp_path):
@@ -191,6 +195,86 @@ def test_errors_show_at_the_field_and_demands_against_the_limits(qtbot, window, 
     answer(window, Answer.Cancel)
     click(qtbot, page.save_button)
     assert "by another hand" in path.read_text(encoding="utf-8")
+
+
+def turn_to(qtbot, page, tab):
+    bar = page.tabs.tabBar()
+    qtbot.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(page.tabs.indexOf(tab)).center())
+
+
+def test_devices_are_edited_confirmed_and_locked_during_a_test(qtbot, window, tmp_path, monkeypatch):
+    page, devices, rig = window.setup, window.setup.devices, tmp_path / "rig.toml"
+    monkeypatch.setattr(page.editor._timer, "start", lambda _: None)  # The campaign's check is not what is tested.
+    window.workspace.edit_campaign.emit(write_template(tmp_path))
+    before = rig.read_text(encoding="utf-8")
+    turn_to(qtbot, page, devices)
+    line = devices.daq.fields["daq.lines.enable"]
+    retype(qtbot, line.editor, "x")
+    assert "Dev1/port0/line0" in line.error.text() and not page.rig.save_button.isEnabled()
+    assert not devices.actuator.errors
+    retype(qtbot, line.editor, "")
+    qtbot.keyClick(devices.actuator.fields["actuator.driver"].editor, Qt.Key.Key_G)
+    for key, text in (("settings.port", "COM7"), ("settings.count_size", "1 um"), ("stroke", "24")):
+        retype(qtbot, devices.actuator.fields[f"actuator.{key}"].editor, text)
+    qtbot.keyClick(devices.safety.fields["safety.dead"].editor, Qt.Key.Key_W)
+
+    with monkeypatch.context() as during:
+        during.setattr(type(window.session), "busy", True)
+        window.session.changed.emit()
+        assert not (page.rig.save() or line.editor.isEnabled() or page.channels.edit_button.isEnabled())
+        assert page.channels.table.editTriggers() == page.channels.table.EditTrigger.NoEditTriggers
+    window.session.changed.emit()
+    asked = answer(window, Answer.Cancel)
+    click(qtbot, page.rig.save_button)
+    assert "stroke: 25 mm → 24 mm" in asked[0] and "dead: not set → warn" in asked[0]
+    assert rig.read_text(encoding="utf-8") == before
+
+    turn_to(qtbot, page, page.channels)
+    page.channels.kinds.actions()[0].trigger()
+    dialog = page.channels.dialog
+    qtbot.keyClick(dialog.form.fields["of"].editor, Qt.Key.Key_Down)
+    assert not dialog.apply_button.isEnabled()  # There is a velocity already.
+    qtbot.keyClick(dialog.form.fields["role"].editor, Qt.Key.Key_O)
+    click(qtbot, dialog.apply_button)
+    answer(window, Answer.Save)
+    click(qtbot, page.rig.save_button)
+    expected = tomllib.loads(before)
+    expected["actuator"] |= {"driver": "galil", "stroke": "24 mm", "settings": {"port": "COM7", "count_size": "1 um"}}
+    expected["derived"]["velocity_2"] = {"kind": "velocity", "of": "displacement", "role": "other"}
+    assert read(rig) == expected | {"safety": {"dead": "warn"}}
+    assert 'stroke = "24 mm"                 # each way from the centre' in rig.read_text(encoding="utf-8")
+
+
+def test_a_pause_a_rule_and_the_alarm_are_edited(qtbot, window, tmp_path):
+    page, editor, rules, path = window.setup, window.setup.editor, window.setup.rules, write_template(tmp_path)
+    window.workspace.edit_campaign.emit(path)
+    qtbot.keyClick(editor.form.fields["then.kind"].editor, Qt.Key.Key_W)
+    pause = editor.form.fields["then.duration"]
+    retype(qtbot, pause.editor, "0")
+    assert "greater than 0" in pause.error.text()
+    retype(qtbot, pause.editor, "3")
+
+    turn_to(qtbot, page, rules)
+    rules.kinds.actions()[0].trigger()
+    fields = rules.form.fields
+    assert fields["tolerance"].error.text() == "This needs a value."
+    retype(qtbot, fields["tolerance"].editor, "15")
+    qtbot.keyClick(fields["quantities"].editor.boxes["energy"], Qt.Key.Key_Space)
+    retype(qtbot, fields["steps"].editor, "2")
+    checked(qtbot, window)
+    assert "has no counted cycles" in fields["steps"].error.text() and not page.rehearse_button.isEnabled()
+    retype(qtbot, fields["steps"].editor, "3")
+    qtbot.keyClick(rules.monitor.fields["drift"].editor, Qt.Key.Key_Space)
+    qtbot.keyClick(rules.monitor.fields["action"].editor, Qt.Key.Key_A)
+    turn_to(qtbot, page, editor)
+    click(qtbot, editor.steps.down_button)
+    asked = answer(window, Answer.Save)
+    click(qtbot, page.save_button)
+    saved = read(path)
+    assert "action: warn → abort" in asked[0]
+    assert saved["steps"][1]["then"] == {"kind": "wait", "duration": "3 s"}
+    assert saved["monitor"] == {"tolerance": "10 %", "action": "abort", "drift": False}
+    assert saved["acceptance"] == [{"kind": "mean", "tolerance": "15 %", "quantities": ["peak_force"], "steps": [1]}]
 
 
 def test_opening_on_the_rig_saves_and_never_starts(qtbot, window, tmp_path, monkeypatch):

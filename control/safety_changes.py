@@ -1,0 +1,55 @@
+"""What a save would change of all that protects the rig, in words for the person who has to confirm it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_OF_A_SENSOR = ("sensor", "input", "electrical", "sensitivity", "capacity", "offset", "range", "tare")
+"""These decide what a limit on its channel means."""
+
+
+def leaves(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from leaves(value, (*path, key))
+        else:
+            yield (*path, key), value
+
+
+def _said(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_said, value))
+    return "not set" if value is None else str(value) if str(value).isprintable() else repr(value)
+
+
+def _lines(old: Mapping[tuple[str, ...], Any], new: Mapping[tuple[str, ...], Any]) -> list[str]:
+    return [
+        f"{', '.join(part for part in path if part != 'settings')}: {_said(old.get(path))} → {_said(new.get(path))}"
+        for path in {**old, **new}
+        if old.get(path) != new.get(path)
+    ]
+
+
+def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    return _lines(dict(leaves(old)), dict(leaves(new)))
+
+
+def rig_changes(old: Mapping[str, Any], new: Mapping[str, Any], renamed: Mapping[str, str]) -> list[str]:
+    """`renamed` has a channel's new name by its old one. A limit that has only followed it has not changed."""
+
+    def guarding(table: Mapping[str, Any], names: Mapping[str, str]) -> dict[tuple[str, ...], Any]:
+        found = {}
+        for path, value in leaves(table):
+            if path[0] in ("limits", "channels", "derived") or path[:3] == ("daq", "settings", "channels"):
+                at = 3 if path[0] == "daq" else 1
+                path = (*path[:at], names.get(path[at], path[at]), *path[at + 1 :])
+            is_source = isinstance(value, str) and (path[0] == "derived" or path[-1] == "position_channel")
+            if path[0] in ("limits", "safety", "actuator", "daq", "mass") or (
+                path[1:2] and path[1] in limited and (path[0] == "derived" or path[-1] in _OF_A_SENSOR)
+            ):
+                found[path] = names.get(value, value) if is_source and path[-1] not in ("kind", "role") else value
+        return found
+
+    limited = set(new.get("limits", ()))
+    for name, derived in reversed(new.get("derived", {}).items()):
+        limited |= {source for source in derived.values() if name in limited and isinstance(source, str)}
+    return _lines(guarding(old, renamed), guarding(new, {}))

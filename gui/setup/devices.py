@@ -1,0 +1,61 @@
+"""The tab for the rig's DAQ, its actuator and its safety settings."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
+from ...control.form_settings import Sheet
+from ...control.rig_sheets import DeviceSheet, SafetySheet
+from ..panel import Panel, split
+from ..workspace import Workspace
+from .fields import wrapped_label
+from .form import Form
+from .rig_file import LOCKED, RigFile
+
+_DAQ_NOTE = "Each channel's input names its device, as in Dev1/ai0. Set it on the Channels tab."
+_SAFETY_NOTE = "The limits of each channel are on the Channels tab. None of this replaces a wired emergency stop."
+
+
+class DevicePanel(QWidget):
+    def __init__(self, workspace: Workspace, rig: RigFile) -> None:
+        super().__init__()
+        self._workspace, self._rig = workspace, rig
+        self.daq, self.actuator, self.safety = self._forms = Form(), Form(), Form()
+        self.notice = wrapped_label("caution")
+        titles = ("Data acquisition", "Actuator", "Safety")
+        panels = [(Panel(title, form), 1) for title, form in zip(titles, self._forms, strict=True)]
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 4, 0, 0)
+        layout.addWidget(self.notice)
+        layout.addWidget(split(Qt.Orientation.Horizontal, *panels), stretch=1)
+        for form in self._forms:
+            form.edited.connect(self._follow_edit)
+        rig.loaded.connect(lambda: self.isVisible() and self._fill())
+        workspace.session.changed.connect(self._lock)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        """The Channels tab may have changed the draft meanwhile."""
+        if not event.spontaneous():
+            self._fill()
+
+    def _fill(self) -> None:
+        if draft := self._rig.draft:
+            self.daq.show_sheet(DeviceSheet(draft, "daq"), _DAQ_NOTE)
+            self.actuator.show_sheet(DeviceSheet(draft, "actuator"))
+            self.safety.show_sheet(SafetySheet(draft), _SAFETY_NOTE)
+        else:
+            for form in self._forms:
+                form.show_sheet(Sheet({}), "The rig file cannot be read.")
+        self._lock()
+
+    def _follow_edit(self) -> None:
+        for form in self._forms:
+            form.show_errors()
+        self._rig.show_state()
+
+    def _lock(self) -> None:
+        busy = self._workspace.session.busy
+        self.notice.setText(LOCKED if busy else self._rig.problem)
+        self.notice.setVisible(bool(self.notice.text()))
+        for form in self._forms:
+            form.set_locked(busy)

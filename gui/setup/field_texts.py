@@ -1,0 +1,128 @@
+"""What the forms call a key, and what they say of it."""
+
+from ...control.form_settings import Setting
+
+_LABELS = {
+    "rms": "RMS acceleration",
+    "file": "Record file",
+    "map": "Column map",
+    "structure": "Structure file",
+    "step.then.kind": "Pause",
+    "monitor.enabled": "Alarm on",
+    "monitor.gross": "Gross departure",
+    "monitor.drift": "Follow the drift",
+    "rule.model": "Model file",
+    "rule.steps": "Steps judged",
+    "daq.rate": "Sample rate",
+    "daq.align": "Align channels",
+    "actuator.unit": "Modbus address",
+    "safety.clipped": "If an input clips",
+    "safety.dead": "If an input is dead",
+    "safety.mass": "Carried mass",
+    "sensor.offset": "Zero",
+    "sensor.range": "Input range",
+    "sensor.type": "Thermocouple type",
+}
+_HELP = {
+    "amplitude": "From the centre to a peak.",
+    "cycles": "At full amplitude.",
+    "taper_cycles": "Over which the motion grows, and again over which it fades.",
+    "peak_velocity": "Takes the place of the amplitude or of the frequency: clear one of them.",
+    "amplitude_control": "Corrects the command until the measured amplitude is on target.",
+    "most_gain": "The most by which amplitude control may multiply the command.",
+    "rounding": "The share of a period that each turn takes.",
+    "blend": "The time to reach the speed.",
+    "rest": "Recorded before and after the motion.",
+    "bandwidth": "Of the displacement filter.",
+    "band": "The lower and the upper frequency.",
+    "file": "A recorded earthquake. Clear the artificial record's fields to use it.",
+    "length_scale": "4 for a quarter-scale model, which halves time.",
+    "level": "The acceleration that triggers the recording.",
+    "step.then.kind": "It follows each repeat, and each of several values.",
+    "monitor.model": "The one whose prediction the force is compared with.",
+    "monitor.tolerance": "How far the force may depart from the prediction.",
+    "monitor.action": "What follows the alarm. Abort stops the rig.",
+    "monitor.drift": "Fits the model's parameters anew as the cycles come.",
+    "rule.steps": "Numbers as in the list of steps, or names. They follow their steps when these move.",
+    "rule.amplitude_tolerance": "How far a cycle's amplitude may be from the step's.",
+    "rule.model": "In place of the power law: a model file, or a preset's name.",
+    "rule.power_law.force": "The force at this velocity. Clear the power law to use a model.",
+    "rule.reference_cycles": "The first cycles, whose mean the others are compared with.",
+    "daq.interlock": "Such as Dev1/port0/line0. The interlock is closed while this input is high.",
+    "daq.enable": "Such as Dev1/port0/line1. This output enables the actuator.",
+    "daq.release": "Such as Dev1/port0/line2. This output lets a drop's carriage go.",
+    "daq.server": "host:port of a gRPC device server. The link is not encrypted.",
+    "daq.timeout": "How long a silent device or server is waited for.",
+    "daq.watchdog": "The stall after which the device lowers its output lines. 0 for none.",
+    "daq.align": "Removes the delays between channels.",
+    "actuator.stroke": "Each way from the centre.",
+    "actuator.stop_deceleration": "The gentlest braking in a stop.",
+    "actuator.return_speed": "For going back to the start position.",
+    "actuator.output": "The analog output, such as Dev1/ao0.",
+    "actuator.sensitivity": "Between the command's voltage and the motion, with its unit.",
+    "actuator.centre": "The level or the reading at the centre of the stroke.",
+    "actuator.queue": "How far ahead the command is written. A stop begins within this time.",
+    "actuator.safe_level": "The level to end at, such as 0 V for an amplifier.",
+    "actuator.readback": "An input that is wired to the output.",
+    "actuator.position_channel": "The sensor whose untared value is the actuator's position.",
+    "actuator.port": "A serial port, such as COM4, or socket://HOST:PORT.",
+    "actuator.position_unit": "That the controller counts in, such as mm. A wrong one scales every motion.",
+    "actuator.count_size": "The travel for one encoder count. A negative one turns the axis round.",
+    "actuator.following_error": "Beyond this the controller itself trips.",
+    "actuator.max_voltage": "The peak that the amplifier may be given.",
+    "actuator.terminator": "Type \\r for a carriage return and \\n for a line feed.",
+    "actuator.sine": "With {amplitude}, {frequency} and {cycles}. Put ; between several lines.",
+    "actuator.move": "With {position} and {speed}. Put ; between several lines.",
+    "safety.following_error": "How far the actuator may be from its command.",
+    "safety.following_lag": "How late the actuator may follow.",
+    "safety.clipped": "By default it aborts, or warns where there is no actuator.",
+    "safety.dead": "By default it aborts, or warns where there is nothing to stop.",
+    "safety.dead_after": "For this long an input may hold one value.",
+    "safety.missed_deadlines": "In a row, before the hybrid loop aborts.",
+    "safety.mass": "What the specimen carries on a moving base, unless an inertial force gives it.",
+    "sensor.sensitivity": "Either way up, such as 0.4 V/mm. With a capacity, the output at it: 2 mV/V.",
+    "sensor.capacity": "Such as 5 kN.",
+    "sensor.offset": "The value when the signal is zero, with its unit.",
+    "sensor.range": "Of either sign, in the signal's unit: 10 V, or 25 mV/V for a bridge.",
+    "sensor.tare": "Whether a test zeroes it first. Its limits then count from that zero.",
+    "sensor.calibrated": "A date, such as 2025-03-31.",
+    "sensor.calibration_due": "A date, such as 2026-03-31.",
+    "sensor.delay": "Of a signal conditioner ahead of the input.",
+    "derived.above": "The speed above which the contact counts as slipping.",
+    "derived.role": "It takes over the role of its sources, unless this is 'other'.",
+}
+_WHEN_EMPTY = {
+    "step.then.kind": "none",
+    "monitor.model": "the first",
+    "rule.steps": "every sine and triangle",
+    "daq.server": "this computer",
+    "actuator.driver": "no actuator",
+    "actuator.max_force": "no limit",
+    "safety.following_error": "not watched",
+    "sensor.calibration_due": "after a year",
+    "derived.applied": "none",
+}
+_UNSAID = ("daq", "actuator", "safety", "settings", "lines", "wiring")
+
+
+def _key(setting: Setting) -> str:
+    return ".".join(part for part in setting.key.split(".") if part not in _UNSAID)
+
+
+def _look_up(texts: dict[str, str], topic: str, setting: Setting) -> str:
+    return texts.get(f"{topic}.{_key(setting)}") or (texts.get(setting.key, "") if topic == "step" else "")
+
+
+def label_of(topic: str, setting: Setting) -> str:
+    plain = _key(setting).removeprefix("then.").replace("_", " ").replace(".", ": ").capitalize()
+    return _look_up(_LABELS, topic, setting) or plain
+
+
+def help_of(topic: str, setting: Setting) -> str:
+    return _look_up(_HELP, topic, setting)
+
+
+def when_empty(topic: str, setting: Setting) -> str:
+    """Of a setting with no default to show."""
+    usual = "needed" if setting.required else "default" if setting.choices or setting.type is bool else "optional"
+    return _look_up(_WHEN_EMPTY, topic, setting) or usual
