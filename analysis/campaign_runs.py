@@ -1,15 +1,13 @@
 """Sorts stored runs into the steps of a campaign, and tells those that count from those that were done again."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..records import RunReader
-from ..records.run_reader import is_run
+from ..records.run_reader import is_run, read_description, runs_in
 from ..records.run_writer import DESCRIPTION_FILE
-from ..records.text import read_text
 from ..signals import InputError
 
 NOT_RUN = "not run"
@@ -50,17 +48,17 @@ class Execution:
 def _execution_of(folder: Path) -> str:
     """Without opening the data. Runs that name no execution belong together by their campaign's name."""
     try:
-        stored = json.loads(read_text(folder / DESCRIPTION_FILE))
+        stored = read_description(folder)
         campaign = stored.get("campaign", {})
         return str(campaign.get("execution") or (campaign.get("name"), stored.get("mode")))
-    except (ValueError, AttributeError):
+    except AttributeError:
         raise InputError(f"{folder / DESCRIPTION_FILE} is damaged.") from None
 
 
 def _run_folders(folder: Path) -> list[Path]:
     for parent in (folder, folder / "runs"):
-        if parent.is_dir() and (runs := [child for child in parent.iterdir() if is_run(child)]):
-            return sorted(runs, key=lambda run: (run.name.find("-"), run.name))
+        if runs := runs_in(parent):
+            return runs
     raise InputError(f"{folder} holds no runs. Give the folder that 'damperlab run' stored them in.")
 
 

@@ -12,20 +12,11 @@ import tomlkit
 from ..models import Model
 from ..models.library import BUILT_IN
 from ..records.text import read_text, read_toml
+from ..records.versions import without_format
 from ..signals import InputError
 
 MODEL_FORMAT = 1
 _PRESETS = Path(__file__).with_name("presets")
-
-
-def without_format(table: dict[str, Any], newest: int, path: Path) -> dict[str, Any]:
-    """A file's table without its format version, which is 1 where it states none."""
-    version = table.get("format", 1)
-    if not isinstance(version, int):
-        raise InputError(f"{path}: format must be a whole number without quotes, not {version!r}.")
-    if not 1 <= version <= newest:
-        raise InputError(f"{path}: format {version!r} is unknown. This DamperLab reads up to {newest}; upgrade it.")
-    return {key: value for key, value in table.items() if key != "format"}
 
 
 def presets() -> dict[str, Path]:

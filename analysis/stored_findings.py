@@ -6,16 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ..records import RunReader
-from ..records.run_reader import is_run
 from ..signals import InputError, Recording
 from .charts import extremes
 from .findings import Axis, Chart, Findings, Series
 from .step_findings import SERIES_KINDS, has_findings, kind_of, run_findings, series_findings
-
-
-def runs_in(folder: Path) -> list[Path]:
-    """The run folders directly inside a folder that is not itself a run."""
-    return sorted(path for path in folder.iterdir() if is_run(path)) if folder.is_dir() and not is_run(folder) else []
 
 
 def findings_or_reason(recording: Recording) -> Findings | None:

@@ -13,10 +13,11 @@ from ..models import Model
 from ..models.buildings import isolated, modal_damping, shear_building, storey_link, with_yielding_storey, without_part
 from ..models.structure import Device, Structure
 from ..records.text import read_toml
+from ..records.versions import without_format
 from ..signals import InputError
 from ..signals.arrays import Array
 from ..signals.schema import Force, Frequency, Mass, NotNegative, Positive, Ratio, Table, in_unit, parse_kind
-from .model_files import load_model, without_format
+from .model_files import load_model
 
 STRUCTURE_FORMAT = 1
 _MOST_FLOORS = 200

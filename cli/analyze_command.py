@@ -36,8 +36,8 @@ def analyze(
 ) -> None:
     """Give the properties of each cycle, and what a run or a series of runs shows."""
     from ..analysis.charts import check_chart_path, save_charts
-    from ..analysis.stored_findings import runs_in
     from ..records import ImportOptions
+    from ..records.run_reader import runs_in
 
     if plot:
         check_chart_path(plot)

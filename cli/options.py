@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import itertools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -48,9 +47,9 @@ def make_room(out: Path, *inputs: Path) -> None:
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give a file name.")
     if out.is_file() and out.stat().st_size:
-        names = (out.with_name(f"{out.stem}.old{number}{out.suffix}") for number in itertools.count(1))
-        kept = next(name for name in names if not name.exists())
-        out.rename(kept)
+        from ..records.whole_files import set_aside
+
+        (kept,) = set_aside([out])
         notice(f"The earlier {out.name} is kept as {kept.name}.")
     out.parent.mkdir(parents=True, exist_ok=True)
 

@@ -8,9 +8,10 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ..analysis.acceptance_rules import Rule
-from ..analysis.model_files import load_models, without_format
+from ..analysis.model_files import load_models
 from ..models import Model
 from ..records.text import read_toml
+from ..records.versions import without_format
 from ..signals import InputError
 from ..signals.errors import suggest
 from ..signals.schema import Table, parse_table

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..records.versions import check_format
+from ..records.whole_files import replacing
 from ..signals import InputError
 from .table_waveforms import Sampled
 
@@ -48,9 +50,8 @@ class StoredDrive:
         content |= {"corrections": self.corrections, "trials": self.trials}
         content |= {"target": self.target.samples.tolist(), "drive": self.drive.samples.tolist()}
         try:
-            partial = path.with_suffix(".partial")
-            partial.write_text(json.dumps(content), encoding="utf-8")
-            partial.replace(path)
+            with replacing(path) as temporary:
+                temporary.write_text(json.dumps(content), encoding="utf-8")
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
@@ -60,17 +61,19 @@ class StoredDrive:
         remedy = f'Make it with replicate = {{ store = "{name}" }} in an earlier step.'
         try:
             content = json.loads(path.read_text(encoding="utf-8"))
+            check_format(content["format"], DRIVE_FORMAT, path)
             rig, rate, (low, high) = content["rig"], float(content["rate"]), content["band"]
             target, drive = (Sampled(np.array(content[key], dtype=float).ravel(), rate) for key in ("target", "drive"))
             stored = cls(target, drive, (low, high), int(content["corrections"]), tuple(content["trials"]))
-            whole = content["format"] == DRIVE_FORMAT and drive.samples.shape == target.samples.shape
-            whole = whole and np.abs(drive.samples[[0, -1]]).max() < 1e-9
+            whole = drive.samples.shape == target.samples.shape and np.abs(drive.samples[[0, -1]]).max() < 1e-9
+        except InputError:
+            raise
         except OSError as error:
             raise InputError(f"cannot read the drive {path}: {error.strerror}. {remedy}") from None
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, LookupError, TypeError):
             raise InputError(f"{path} is no stored drive. {remedy}") from None
         if not whole:
-            raise InputError(f"{path} is damaged, or of another format. {remedy}")
+            raise InputError(f"{path} is damaged. {remedy}")
         if rig != plan.rig.name:
             raise InputError(f"{path} was made on the rig '{rig}', not on '{plan.rig.name}'. {remedy}")
         return stored

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..records import RunReader
-from ..records.run_reader import is_run
+from ..records.run_reader import is_run, run_order
 from ..signals import InputError
 from .amplitude_control import ON_TARGET
 from .plan import Plan
@@ -35,7 +35,7 @@ def _stored_runs(out: Path) -> tuple[list[RunReader], list[str]]:
     """Those that can be read, in order, and a notice for each of the others."""
     runs, notices = [], []
     folders = [child for child in out.iterdir() if child.is_dir()] if out.is_dir() else []
-    for folder in sorted(folders, key=lambda folder: (folder.name.find("-"), folder.name)):
+    for folder in sorted(folders, key=run_order):
         if is_run(folder) or re.match(r"\d{3,6}-", folder.name):
             try:
                 runs.append(RunReader(folder))

@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from ..analysis.model_files import without_format
 from ..daq import Hardware, Sensor
 from ..daq.hardware import ActuatorSpec, DaqSpec
 from ..daq.sensors import check_role
 from ..records.run_writer import TIME
 from ..records.text import read_toml
+from ..records.versions import without_format
 from ..signals import Channel, InputError
 from ..signals.channels import COMMAND, OTHER
 from ..signals.errors import suggest

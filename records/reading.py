@@ -8,8 +8,9 @@ import numpy as np
 from ..signals import InputError, Recording
 from .bounds import Progress, check_file_size, no_progress
 from .options import ImportOptions
-from .run_reader import RunReader, is_run
+from .run_reader import RunReader, is_run, runs_in
 from .run_writer import DATA_FILE, DESCRIPTION_FILE
+from .text import unreadable
 
 HEAD_BYTES = 8192
 FORMATS = (
@@ -49,7 +50,7 @@ def read_recording(
             raise InputError(f"{folder} is a run, which knows its channels and rate. Leave out the import options.")
         return RunReader(folder).recording()
     if path.is_dir():
-        runs = sorted(child for child in path.iterdir() if is_run(child))
+        runs = runs_in(path)
         hint = f"Name one of the runs in it, such as {runs[0]}." if runs else f"It has no {DESCRIPTION_FILE}."
         raise InputError(f"{path} is not a run. {hint}")
     head = head_of(path)
@@ -69,7 +70,5 @@ def head_of(path: Path) -> bytes:
         check_file_size(path)
         with path.open("rb") as file:
             return file.read(HEAD_BYTES)
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist.") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from error
+        raise unreadable(path, error) from error

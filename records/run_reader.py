@@ -18,6 +18,7 @@ from ..signals import Channel, InputError, Recording
 from ..signals.arrays import Array
 from .run_writer import DATA_FILE, DESCRIPTION_FILE, EVENTS_FILE, RUN_FORMAT
 from .text import read_text
+from .versions import check_format
 
 _LEAD_IN = struct.Struct("<4sIIQQ")
 
@@ -26,24 +27,46 @@ def is_run(path: Path) -> bool:
     return (path / DESCRIPTION_FILE).is_file()
 
 
+def runs_in(folder: Path) -> list[Path]:
+    """The runs directly inside a folder that is not itself a run, in the order of their numbers."""
+    children = folder.iterdir() if folder.is_dir() and not is_run(folder) else ()
+    return sorted(filter(is_run, children), key=run_order)
+
+
+def run_order(folder: Path) -> tuple[int, str]:
+    """So that 1000 follows 999."""
+    return folder.name.find("-"), folder.name
+
+
+def _damaged(folder: Path, error: Exception) -> InputError:
+    path = folder / DESCRIPTION_FILE
+    return InputError(f"{path} is damaged ({error!r}). {DATA_FILE} still opens in any TDMS reader.")
+
+
+def read_description(folder: Path) -> dict[str, Any]:
+    """A run's run.json, without touching its data."""
+    text = read_text(folder / DESCRIPTION_FILE)
+    try:
+        description = json.loads(text)
+        version = description["format"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise _damaged(folder, error) from None
+    check_format(version, RUN_FORMAT, folder)
+    return description
+
+
 class RunReader:
     """`description` is run.json. `samples` counts the whole rows that were there when it was opened."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
-        path = self.folder / DESCRIPTION_FILE
-        text = read_text(path)
+        self.description = read_description(self.folder)
         try:
-            self.description: dict[str, Any] = json.loads(text)
-            newer = self.description["format"] > RUN_FORMAT
-            if not newer:
-                self.rate = float(self.description["rate_hz"])
-                self.channels = tuple(Channel(c["name"], c["role"], c["unit"]) for c in self.description["channels"])
-                self.status: str = self.description["status"]
+            self.rate = float(self.description["rate_hz"])
+            self.channels = tuple(Channel(c["name"], c["role"], c["unit"]) for c in self.description["channels"])
+            self.status: str = self.description["status"]
         except (ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{path} is damaged ({error!r}). {DATA_FILE} still opens in any TDMS reader.") from None
-        if newer:
-            raise InputError(f"{self.folder} was written by a newer DamperLab. Upgrade to read it.")
+            raise _damaged(self.folder, error) from None
         self._positions, self._first_rows = array("q"), array("q", [0])
         """Where each segment's values begin, and the rows written before it: 16 bytes a segment."""
         self.samples: int = 0

@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import re
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
@@ -15,6 +14,7 @@ import numpy as np
 
 from ..signals import Channel
 from ..signals.arrays import Array
+from .whole_files import replacing
 
 RUN_FORMAT = 1
 GROUP = "data"
@@ -54,19 +54,8 @@ def _sync_folder(folder: Path) -> None:
 
 
 def replace_json(path: Path, content: Mapping[str, Any]) -> None:
-    """A reader sees the old file or the new one, never a part."""
-    temporary = path.with_name(path.name + ".new")
-    with open_text(temporary, "w") as file:
+    with replacing(path) as temporary, open_text(temporary, "w") as file:
         json.dump(content, file, indent=1, ensure_ascii=False, default=str)
-        file.flush()
-        os.fsync(file.fileno())
-    for _ in range(20):
-        try:
-            temporary.replace(path)
-            return
-        except PermissionError:  # Windows refuses while a reader or a virus scanner has the file open.
-            time.sleep(0.05)
-    temporary.replace(path)
 
 
 class RunWriter:

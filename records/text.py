@@ -6,10 +6,11 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ..signals.errors import InputError
 from .roles import count_role_words
+from .whole_files import patiently
 
 # The UTF-32 mark begins with the UTF-16 one, so it comes first.
 _MARKS = (
@@ -23,6 +24,7 @@ _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950")
 _BLOCK_BYTES = 1 << 18
 _LONGEST_LINE = 1 << 24
+_BACKSLASHES = "Write a Windows path with forward slashes, or in single quotes: 'C:\\tests\\rig.toml'."
 
 
 @contextmanager
@@ -31,26 +33,37 @@ def _reading(path: Path, encoding: str | None = None) -> Iterator[None]:
         if path.is_dir():
             raise InputError(f"{path} is a folder, where a file was expected.")
         yield
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist.") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from error
+        raise unreadable(path, error) from error
     except UnicodeError:
         cause = f"is not {encoding} text" if encoding else "is not a text file"
         raise InputError(f"{path} is damaged, or {cause}. Save it again as UTF-8 text.") from None
 
 
+def unreadable(path: Path, error: OSError) -> InputError:
+    if re.search(r"[\b\t\n\f\r]", str(path)):  # In TOML's double quotes, "data\test.csv" holds a tab.
+        return InputError(f"{str(path)!r} does not exist. {_BACKSLASHES}")
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path} does not exist.")
+    remedy = " Check that you may read it, and that no other program has it open." * isinstance(error, PermissionError)
+    return InputError(f"{path} cannot be read: {error.strerror or error}.{remedy}")
+
+
+def _open(path: Path) -> BinaryIO:
+    return patiently(lambda: path.open("rb"))
+
+
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The text of a file in UTF-8, UTF-16, a Windows code page or `encoding`, with every line end as a line feed."""
     chosen = find_encoding(path, encoding)[0]
-    with _reading(path, encoding):
-        return _tidy(_decoder(chosen).decode(path.read_bytes(), True).rstrip("\x00\x1a"), path)
+    with _reading(path, encoding), _open(path) as file:
+        return _tidy(_decoder(chosen).decode(file.read(), True).rstrip("\x00\x1a"), path)
 
 
 def read_blocks(path: Path, encoding: str) -> Iterator[str]:
     """The text in pieces of whole lines, each without its last line feed. `encoding` is from `find_encoding`."""
     decoder, rest = _decoder(encoding), ""
-    with _reading(path, encoding), path.open("rb") as file:
+    with _reading(path, encoding), _open(path) as file:
         while raw := file.read(_BLOCK_BYTES):
             text = rest + decoder.decode(raw)
             # A line end may go on in the next block, and zeros are harmless only if nothing follows them.
@@ -86,7 +99,7 @@ def find_encoding(path: Path, stated: str | None = None) -> tuple[str, bool]:
             "a".encode(stated)
         except (LookupError, ValueError):
             raise InputError(f"--encoding {stated} is not known. Give one such as utf-8, cp1250 or cp932.") from None
-    with _reading(path), path.open("rb") as file:
+    with _reading(path), _open(path) as file:
         raw = file.read(_BLOCK_BYTES)
         if known := next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), stated):
             return known, True
@@ -127,7 +140,7 @@ def _hint(line: str) -> str:
     if re.search("[\u2018\u2019\u201a\u201c\u201d\u201e]", line):
         return '\nReplace the typographic quotes with straight ones (").'
     if re.search(r'"[^"]*\\', line):
-        return "\nWrite a Windows path with forward slashes, or in single quotes: 'C:\\tests\\rig.toml'."
+        return f"\n{_BACKSLASHES}"
     if "\u00a0" in line:
         return "\nThe line holds a no-break space. Type its spaces again."
     if re.search(r"=\s*[-+]?\d+,\d", line):

@@ -1,6 +1,5 @@
 """Output files that appear whole or not at all, and never in place of something that was not meant."""
 
-import os
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from pathlib import Path
 from ...signals import InputError
 from ..run_reader import is_run
 from ..run_writer import DATA_FILE, DESCRIPTION_FILE, EVENTS_FILE
+from ..whole_files import discard, put_in_place
 
 
 def check_free(paths: Sequence[Path], source: Path | None, overwrite: bool) -> None:
@@ -36,12 +36,9 @@ def new_files(paths: Sequence[Path], source: Path | None, overwrite: bool) -> It
     paths[0].parent.mkdir(parents=True, exist_ok=True)
     try:
         yield temporaries
-        for temporary in temporaries:
-            with temporary.open("r+b") as file:
-                os.fsync(file.fileno())
         check_free(paths, source, overwrite)  # A long export leaves time for another file to appear.
         for temporary, path in zip(temporaries, paths, strict=True):
-            temporary.replace(path)
+            put_in_place(temporary, path)
     except OSError as error:
         if error.filename and Path(error.filename) not in temporaries:
             raise
@@ -49,4 +46,4 @@ def new_files(paths: Sequence[Path], source: Path | None, overwrite: bool) -> It
         raise InputError(f"{paths[0]} could not be written: {error.strerror or error}. {remedy}") from error
     finally:
         for temporary in temporaries:
-            temporary.unlink(missing_ok=True)
+            discard(temporary)

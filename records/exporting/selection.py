@@ -13,6 +13,7 @@ from ...signals.units import conversion
 from ..bounds import Progress
 from ..columns import plain_unit
 from ..run_reader import RunReader
+from ..versions import EXPORT_FORMAT, EXPORT_KEY
 from .names import labels, one_line
 from .table import CALIBRATION, SIMULATED, Series, Table, pause_samples
 
@@ -94,7 +95,8 @@ def _about(source: str, metadata: Mapping[str, Any], rate: float | None) -> dict
         "specimen_serial_number": specimen.get("serial_number"),
         "exported_by": f"DamperLab {version('damperlab')}",
     }
-    return {key: one_line(text) for key, text in texts.items() if text} | ({"rate_hz": rate} if rate else {})
+    numbers = {EXPORT_KEY: EXPORT_FORMAT} | ({"rate_hz": rate} if rate else {})
+    return {key: one_line(text) for key, text in texts.items() if text} | numbers
 
 
 def select(

@@ -14,6 +14,7 @@ from ..bounds import check_columns, check_nesting
 from ..columns import Column, plain_unit
 from ..options import ImportOptions
 from ..roles import TIME, named_role
+from ..versions import EXPORT_FORMAT, EXPORT_KEY, check_format
 from .parts import Part, marked_simulated, name_and_unit, rate_of, read_part
 
 Tree = dict[str, Any]
@@ -37,6 +38,8 @@ class Described:
 
 def read_variables(tree: Tree, path: Path, options: ImportOptions, left_out: list[str]) -> Recording:
     """`left_out` names what the file's reader could not take, each with the reason."""
+    if isinstance(version := _facts(tree).get(_key(EXPORT_KEY)), int):
+        check_format(version, EXPORT_FORMAT, path)
     parts = list(_parts(tree, (), {}, path, left_out))
     more = f", and {len(left_out) - 8} more" if len(left_out) > 8 else ""
     recording = read_part(parts, path, options, [f"Left out: {', '.join(left_out[:8])}{more}."] if left_out else [])

@@ -57,7 +57,7 @@ def test_a_saved_file_has_the_comment_on_top_and_units(tmp_path):
         ('kind = "sum"\nparts = {}', "at least one part"),
         ('kind = "sum"\nparts = {a = 1}', "parts.a"),
         ('kind = "sum"\nparts = {"a.b" = {kind = "spring", parameters = {k = 1}}}', "full stop"),
-        ('format = 2\nkind = "spring"', "upgrade"),
+        ('format = "1"\nkind = "spring"', "without quotes"),
     ],
 )
 def test_a_bad_file_is_named_with_the_cause(tmp_path, text, cause):

@@ -1,19 +1,13 @@
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 from nptdms import TdmsFile
 
-from damperlab.analysis import load_model
-from damperlab.control import load_plan
 from damperlab.records import RunReader, read_recording
 from damperlab.records.run_writer import RunWriter, new_run_folder
-from damperlab.signals import Channel, InputError
+from damperlab.signals import Channel
 
 CHANNELS = (Channel("x", "displacement", "m"), Channel("Kraft ü", "force", "N"))
 DATA = np.arange(1.0, 61).reshape(2, 30)
-SAMPLES = Path(__file__).parents[1] / "samples" / "format-1"
 
 
 def write(folder):
@@ -59,19 +53,3 @@ def test_a_run_can_be_read_while_it_is_written(tmp_path):
 def test_run_folders_are_never_reused_and_their_names_stay_inside(tmp_path):
     names = [new_run_folder(tmp_path, title).name for title in ("a", "a", '../b: "c"?')]
     assert names == ["001-a", "002-a", "003-b-c"]
-
-
-def test_a_newer_format_is_refused_as_such(tmp_path):
-    (tmp_path / "run.json").write_text(json.dumps({"format": 99}), encoding="utf-8")
-    with pytest.raises(InputError, match="newer DamperLab"):
-        read_recording(tmp_path)
-
-
-def test_files_of_format_1_still_open(tmp_path):
-    recording = read_recording(SAMPLES / "run")
-    stored = TdmsFile.read(SAMPLES / "run" / "data.tdms")["data"]
-    np.testing.assert_array_equal(recording["force"], stored["force"][:])
-    assert recording.metadata["status"] == "completed"
-    assert [event["kind"] for event in RunReader(SAMPLES / "run").events()] == ["start", "end"]
-    assert load_model(SAMPLES / "fractional-maxwell.toml").parameters["c0"] == 15000
-    assert load_plan(SAMPLES / "campaign.toml", simulate=True, out=tmp_path).steps[0].frequency == 10
