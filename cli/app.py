@@ -1,5 +1,7 @@
 """Puts the commands together, and turns errors into messages and exit codes."""
 
+import glob
+import io
 import sys
 from typing import Annotated
 
@@ -69,12 +71,26 @@ def _options(
     pass
 
 
-def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
-    for stream in (sys.stdout, sys.stderr):
+def _typed_arguments() -> list[str]:
+    """A Windows shell leaves wildcards, as in runs/*, to the program."""
+    if sys.platform != "win32":
+        return sys.argv[1:]
+    found = {word: sorted(glob.glob(word)) for word in sys.argv[1:] if "*" in word or "?" in word}  # noqa: PTH207
+    return [name for word in sys.argv[1:] for name in found.get(word) or [word]]
+
+
+def _prepare_output() -> None:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # Under pythonw.
+            setattr(sys, name, io.StringIO())
         # A Windows console or pipe may not encode every name that a user typed.
-        if reconfigure := getattr(stream, "reconfigure", None):
+        if reconfigure := getattr(getattr(sys, name), "reconfigure", None):
             reconfigure(errors="backslashreplace")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = _typed_arguments() if arguments is None else arguments
+    _prepare_output()
     try:
         app([argument for argument in arguments if argument != "--debug"], prog_name="damperlab")
     except (DamperLabError, OSError) as error:

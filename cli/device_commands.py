@@ -66,9 +66,9 @@ def emulate(
     import tomlkit
 
     from ..control.rig import load_rig
+    from ..control.termination import on_termination
     from ..daq.registry import check_drivers
     from ..sim.emulation import Emulation
-    from .terminal import on_termination
 
     rig = load_rig(rig_file)
     hardware = rig.hardware()

@@ -1,12 +1,9 @@
 """Follows the engine in the terminal."""
 
-import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any
 
 from rich.console import Console
 
@@ -24,6 +21,7 @@ from ..control import (
 )
 from ..control.monitor import DEPARTURE
 from ..control.progress import Progress
+from ..control.termination import on_termination
 from ..signals import InputError
 from .keyboard import has_keyboard
 from .plan_table import print_plan
@@ -36,18 +34,6 @@ _BAR_WIDTH = 20
 
 def _errors(nrmse: dict[str, float]) -> str:
     return ", ".join(f"{name} {value:.1%}" for name, value in nrmse.items())
-
-
-@contextmanager
-def on_termination(action: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C, a termination signal or a closed terminal calls `action` instead of ending the program."""
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP") if hasattr(signal, name)]
-    handlers: dict[Any, Any] = {number: signal.signal(number, lambda *_: action()) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
 
 
 def run_in_terminal(plan: Plan, arm: bool = False) -> Outcome:

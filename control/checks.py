@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..daq import SineCommand
+from ..records.run_writer import LONGEST_RUN_NAME
 from ..signals.units import format_quantity
 from .cycle_drive import counted_cycles, untapered
 from .demands import Demand, peak, rehearse
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from .plan import Plan
 
 _LEAST_SAMPLES_PER_CYCLE = 10
+_LONGEST_FILE_NAME = 140
+"""Some encrypted file systems allow no more."""
 _DISK_MARGIN = 50e6
 _ROUNDING = 1 + 1e-9
 
@@ -141,9 +144,13 @@ def channel_demands(rig: Rig, demand: Demand) -> dict[str, Band]:
     return bands
 
 
-def _why_not_writable(folder: Path) -> str | None:
-    """By trying, since permissions do not tell on Windows or on a network share."""
-    probe = folder / f".damperlab-{uuid.uuid4().hex[:8]}"
+def _why_not_writable(folder: Path, out: Path) -> str | None:
+    """By trying, since permissions do not tell on Windows or on a network share.
+
+    The probe's path is as long as a run's under `out` may be, since Windows often allows only 260 characters.
+    """
+    length = min(len(str(out)) - len(str(folder)) + LONGEST_RUN_NAME, _LONGEST_FILE_NAME)
+    probe = folder / f".damperlab-{uuid.uuid4().hex[:8]}".ljust(length, "-")
     try:
         probe.mkdir()
         probe.rmdir()
@@ -158,7 +165,7 @@ def _disk_problems(plan: "Plan") -> Iterator[str]:
     existing = next(folder for folder in (plan.out.absolute(), *plan.out.absolute().parents) if folder.exists())
     if not existing.is_dir():
         yield f"Runs cannot be stored under {plan.out}: {existing} is a file."
-    elif reason := _why_not_writable(existing):
+    elif reason := _why_not_writable(existing, plan.out.absolute()):
         yield f"Runs cannot be stored under {plan.out}: {reason}. Choose another --out."
     elif (free := shutil.disk_usage(existing).free) < plan.stored_bytes + _DISK_MARGIN:
         needed = (plan.stored_bytes + _DISK_MARGIN) / 1e6

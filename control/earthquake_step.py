@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from ..analysis.replication import with_skirts
 from ..signals import InputError
@@ -15,7 +15,7 @@ from .checks import demand_problems
 from .demands import rehearse
 from .record_step import RecordStep
 from .replication import Replication
-from .replication_store import StoredDrive, drive_path
+from .replication_store import StoredDrive, drive_name, drive_path
 from .table_steps import LONGEST_RECORD, FrequencyBand
 from .table_waveforms import SAMPLES_PER_CYCLE, Sampled, band_limited_noise
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .plan import Plan
     from .session import Session
 
-DriveName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
+DriveName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"), AfterValidator(drive_name)]
 _LEAST_NOISE_CYCLES = 2
 
 

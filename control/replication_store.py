@@ -1,6 +1,7 @@
 """Corrected drives, kept beside the runs so that a later step needs no iterations of its own."""
 
 import json
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,13 @@ if TYPE_CHECKING:
     from .plan import Plan
 
 DRIVE_FORMAT = 1
+
+
+def drive_name(name: str) -> str:
+    """It begins a file's name, on any system."""
+    if re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", name):
+        raise InputError(f"Windows keeps the name '{name}' for a device. Choose another.")
+    return name
 
 
 def drive_path(plan: "Plan", name: str) -> Path:

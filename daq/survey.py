@@ -1,5 +1,6 @@
 """What is connected to this computer, and whether it is what a rig file says."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,12 @@ def serial_ports() -> list[SerialPort]:
     return [SerialPort(port.device, port.description, port.serial_number or "") for port in sorted(comports())]
 
 
+def _is_present(port: str, names: list[str]) -> bool:
+    if port.removeprefix("\\\\.\\").upper() in map(str.upper, names):
+        return True
+    return sys.platform != "win32" and Path(port).exists()  # Windows would open the port to answer that.
+
+
 def wiring_problems(hardware: Hardware) -> list[str]:
     """No task is started and no port is opened, since opening one already changes its control lines."""
     check_drivers(hardware)
@@ -30,6 +37,6 @@ def wiring_problems(hardware: Hardware) -> list[str]:
         problems += rig_problems(hardware)
     port = str(hardware.actuator.settings.get("port", "")) if hardware.actuator else ""
     names = [found.name for found in serial_ports()]
-    if port and "://" not in port and port.upper() not in map(str.upper, names) and not Path(port).exists():
+    if port and "://" not in port and not _is_present(port, names):
         problems.append(f"{hardware.source}: there is no serial port {port}. Present: {', '.join(names) or 'none'}.")
     return problems

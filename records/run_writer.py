@@ -20,13 +20,15 @@ RUN_FORMAT = 1
 GROUP = "data"
 TIME = "time"
 DATA_FILE, DESCRIPTION_FILE, EVENTS_FILE = "data.tdms", "run.json", "events.jsonl"
+_LONGEST_SLUG = 60
+LONGEST_RUN_NAME = len("1000-") + _LONGEST_SLUG
 
 
 def new_run_folder(parent: Path, title: str) -> Path:
     """Make the next numbered folder. It never is one that exists."""
     parent.mkdir(parents=True, exist_ok=True)
     taken = [int(match[1]) for child in parent.iterdir() if (match := re.match(r"(\d{3,6})-", child.name))]
-    slug = re.sub(r"[^\w.]+", "-", title)[:60].strip("-.") or "run"
+    slug = re.sub(r"[^\w.]+", "-", title)[:_LONGEST_SLUG].strip("-.") or "run"
     number = max(taken, default=0) + 1
     while True:
         folder = parent / f"{number:03d}-{slug}"

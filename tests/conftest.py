@@ -1,4 +1,5 @@
 import os
+import tempfile
 import uuid
 from pathlib import Path
 
@@ -22,6 +23,12 @@ def shared():
 
 def pytest_addoption(parser):
     parser.addoption("--hardware", metavar="RIG.toml", help="run tests/hardware on this real rig; nothing moves")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_temporary_folder(tmp_path_factory):
+    """Each emulated device leaves a lock file there. The variable takes it to the processes that tests start."""
+    tempfile.tempdir = os.environ["TMPDIR"] = str(tmp_path_factory.mktemp("temp"))
 
 
 @pytest.fixture(autouse=True)

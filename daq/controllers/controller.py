@@ -148,9 +148,9 @@ class SerialController:
             if self._fault is not None:
                 self._transport.drain(_RESYNC_QUIET)
             self._stop()
-            deadline = time.monotonic() + _STOP_TIMEOUT
+            deadline = time.perf_counter() + _STOP_TIMEOUT
             while not self._is_at_rest():
-                if time.monotonic() > deadline:
+                if time.perf_counter() > deadline:
                     return f"The controller on {self._transport.name} still reports motion."
         except LinkLost:
             return f"No stop can be sent to {self._transport.name}."

@@ -141,7 +141,7 @@ class CycleController(SerialController):
             write()
 
     def _watch(self, order: int, least_seconds: float, begun: bool = False) -> None:
-        self._motion = _Motion(order, least_seconds, self.now, time.monotonic(), begun)
+        self._motion = _Motion(order, least_seconds, self.now, time.perf_counter(), begun)
 
     def _require_rest(self) -> None:
         if not self._inspect():
@@ -176,7 +176,7 @@ class CycleController(SerialController):
             return
         elapsed = self.now - motion.since
         if not self._in_lockstep:  # The input's clock lags while the engine works off a backlog.
-            elapsed = max(elapsed, time.monotonic() - motion.since_wall)
+            elapsed = max(elapsed, time.perf_counter() - motion.since_wall)
         if not motion.begun and elapsed < _STARTS_WITHIN:
             return
         if elapsed < _CLOCKS_AGREE * motion.least_seconds - _STARTS_WITHIN:

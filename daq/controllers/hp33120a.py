@@ -117,7 +117,7 @@ class Hp33120a(SerialController):
         if order is None or self._fault is not None:
             return False
         # The wall clock covers an input that was being read late when the burst began.
-        return self.now < order.input_time or (not self._in_lockstep and time.monotonic() < order.wall_time)
+        return self.now < order.input_time or (not self._in_lockstep and time.perf_counter() < order.wall_time)
 
     def run_cycles(self, sine: SineCommand) -> None:
         if objection := self._settings.objection(sine):
@@ -191,7 +191,7 @@ class Hp33120a(SerialController):
             )
 
     def _finish(self, order: _Order, seconds: float) -> None:
-        order.wall_time = time.monotonic() + seconds
+        order.wall_time = time.perf_counter() + seconds
         order.input_time = max(self._line_time, self.now) + seconds + BLOCK_SECONDS
 
     def _supervise(self) -> None:

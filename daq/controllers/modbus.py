@@ -29,6 +29,7 @@ class Modbus:
         self._transport, self._unit = transport, unit
         self._gap = max(3.5 * seconds_per_byte, _LEAST_GAP)
         self._idle_at = 0.0
+        """By `perf_counter`, since `monotonic` moves in steps of 15.6 ms on Windows."""
         self.in_step = True
         """False while the last request has no good reply."""
 
@@ -50,11 +51,11 @@ class Modbus:
                 raise BadReply(f"{name} answered {reply!r}, which is no Modbus reply from unit {self._unit}. {_REMEDY}")
             return len(head) + size + 2 - len(reply)
 
-        time.sleep(max(self._idle_at - time.monotonic(), 0.0))
+        time.sleep(max(self._idle_at - time.perf_counter(), 0.0))
         self.in_step = False
         self._transport.write(request + crc(request))
         reply = self._transport.read(missing)
-        self._idle_at = time.monotonic() + self._gap
+        self._idle_at = time.perf_counter() + self._gap
         if reply[-2:] != crc(reply[:-2]):
             raise BadReply(f"A reply from {name} has a bad CRC. {_REMEDY}")
         if not reply.startswith((head, refusal)):

@@ -112,17 +112,17 @@ class Transport:
     def write(self, data: bytes) -> None:
         with self._link():
             self._port.write(data)
-        self._sending_until = time.monotonic() + len(data) * self._settings.seconds_per_byte
+        self._sending_until = time.perf_counter() + len(data) * self._settings.seconds_per_byte
 
     def read(self, missing: Callable[[bytes], int]) -> bytes:
         """One reply. `missing(so_far)` gives the bytes that must still come at least, and 0 once it is whole."""
-        deadline, reply = max(time.monotonic(), self._sending_until) + self._settings.timeout, b""
+        deadline, reply = max(time.perf_counter(), self._sending_until) + self._settings.timeout, b""
         late_bytes = 0
         while count := missing(reply):
             if len(reply) > _LONGEST_REPLY or late_bytes > _MOST_LATE_BYTES:
                 raise BadReply(f"{self.name} sends bytes without end. Check the baud rate and the instrument.")
             # One more try after the deadline, since this thread may only have been kept from running.
-            late = time.monotonic() > deadline
+            late = time.perf_counter() > deadline
             with self._link():
                 part = self._port.read(count)
             if late and not part:
@@ -140,11 +140,11 @@ class Transport:
 
     def drain(self, quiet: float = _STALE_BYTES_WITHIN) -> None:
         """Drop what arrives until the line has been quiet for this long, or the timeout has passed."""
-        start = last = time.monotonic()
+        start = last = time.perf_counter()
         with self._link():
-            while (now := time.monotonic()) - last < quiet and now - start < quiet + self._settings.timeout:
+            while (now := time.perf_counter()) - last < quiet and now - start < quiet + self._settings.timeout:
                 if self._port.read(256):
-                    last = time.monotonic()
+                    last = time.perf_counter()
 
     def close(self) -> None:
         with contextlib.suppress(*_LINK_ERRORS):

@@ -14,9 +14,9 @@ def test_the_demo_runs_in_the_terminal_where_there_is_no_display(tmp_path):
     result = subprocess.run(
         command if sys.platform == "linux" else [*command, "--headless"],
         cwd=tmp_path,
-        env={name: value for name, value in os.environ.items() if name not in hidden},
+        env={name: value for name, value in os.environ.items() if name not in hidden} | {"PYTHONIOENCODING": "cp437"},
         capture_output=True,
-        encoding="utf-8",
+        encoding="cp437",  # The narrowest that a Windows pipe is likely to have.
     )
     assert result.returncode == 0, result.stderr
     assert "display" in result.stderr or sys.platform != "linux"

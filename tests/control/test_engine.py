@@ -99,7 +99,7 @@ def test_a_limit_stops_the_rig_while_the_client_is_frozen(tmp_path):
     with EngineProcess(load_plan(campaign, simulate=True, speed=np.inf)) as engine:
         engine.start()
         deadline = time.monotonic() + 60
-        while not any('"aborted"' in p.read_text(encoding="utf-8") for p in tmp_path.glob("runs/*/run.json")):
+        while not any(RunReader(path.parent).status == "aborted" for path in tmp_path.glob("runs/*/run.json")):
             assert time.monotonic() < deadline
             engine._process.join(0.05)  # No message is read until the run has been closed.
         (run,) = engine.wait().runs
