@@ -1,13 +1,16 @@
 """What is worked out for the display while a test runs."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from ..models import Model
+from ..records import RunReader
 from ..signals.arrays import Array
-from . import Cycle
 from .findings import Axis, Chart, Series
+from .shaking_dwells import Dwells
+from .step_findings import kind_of
 
 _BEYOND_THE_PLAN = 1.5
 
@@ -30,13 +33,28 @@ def amplitude_spectrum(values: Array, rate: float) -> tuple[Array, Array]:
     return np.fft.rfftfreq(values.size, 1 / rate)[below_nyquist], 2 * np.abs(lines[below_nyquist]) / window.sum()
 
 
-def stiffness_chart(cycles: Sequence[Cycle], models: Mapping[str, Model], planned: Sequence[float]) -> Chart | None:
-    """These cycles, over the first linear model's curves across the planned frequencies. None if there is neither."""
+def dwell_stiffness(run: Path) -> dict[float, complex]:
+    """The complex stiffness at each frequency of a stored stepped sine. Empty for any other run."""
+    reader = RunReader(run)
+    roles = {channel.role for channel in reader.channels}
+    if kind_of(reader.description) != "stepped-sine" or not roles >= {"displacement", "force"}:
+        return {}
+    recording = reader.recording()
+    dwells = Dwells(recording)
+    pole = dwells.ringing(recording["displacement"])
+    force, motion = (dwells.amplitudes(recording[role], pole) for role in ("force", "displacement"))
+    return {float(hertz): complex(f / u) for hertz, f, u in zip(dwells.frequency, force, motion, strict=True) if u}
+
+
+def stiffness_chart(
+    measured: Sequence[tuple[float, complex]], models: Mapping[str, Model], planned: Sequence[float]
+) -> Chart | None:
+    """Frequencies and complex stiffnesses, over the first linear model's curves. None if there is neither."""
     series = []
-    hertz = np.array([cycle.frequency_hz for cycle in cycles])
-    if cycles:
-        series.append(Series("Storage", hertz, np.array([cycle.storage_stiffness for cycle in cycles]), "points"))
-        series.append(Series("Loss", hertz, np.array([cycle.loss_stiffness for cycle in cycles]), "points"))
+    hertz, points = np.array([pair[0] for pair in measured]), np.array([pair[1] for pair in measured])
+    if measured:
+        series.append(Series("Storage", hertz, np.real(points), "points"))
+        series.append(Series("Loss", hertz, np.imag(points), "points"))
     band = [frequency for frequency in (*planned, *hertz) if frequency > 0]
     name = next((name for name, model in models.items() if model.is_linear), None)
     if band and name is not None:

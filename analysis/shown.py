@@ -2,14 +2,18 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..signals.arrays import Array
-from ..signals.display_units import display_unit
+from ..signals.display_units import display_scale, in_display_units, parameter_scale
 from .findings import Axis, Chart, Style, Value
+
+if TYPE_CHECKING:
+    from ..models import Model
 
 NO_VALUE = "-"
 
@@ -53,8 +57,37 @@ def shown_value(value: Value) -> tuple[str, str]:
         return NO_VALUE, ""
     if isinstance(content, int | np.integer) and not value.unit:
         return str(content), ""
-    unit, factor = display_unit(value.unit, content)
-    return f"{float(f'{content * factor:.4g}'):z.10g}", unit
+    scale = display_scale(value.unit, content)
+    return f"{float(f'{scale(content):.4g}'):z.10g}", scale.unit
+
+
+def shown_parameters(model: "Model") -> dict[str, tuple[str, str]]:
+    """The text and the unit of each."""
+    scales = {name: parameter_scale(unit) for name, unit in model.units.items()}
+    return {name: (f"{scales[name](value):.6g}", scales[name].unit) for name, value in model.parameters.items()}
+
+
+def with_typed_parameters(model: "Model", texts: Mapping[str, str]) -> "Model":
+    """A bare number is in the unit shown, and what was not edited keeps all its digits.
+
+    An exponent is part of other parameters' units, so it changes first, and their numbers hold in the new units.
+    """
+    before = shown_parameters(model)
+    edited = {name: _number_or_text(text) for name, text in texts.items() if text != before[name][0]}
+    units = model.with_parameters({name: value for name, value in edited.items() if not model.units[name]}).units
+    for name, unit in model.units.items():
+        if units[name] != unit:
+            edited.setdefault(name, parameter_scale(unit)(model.parameters[name]))
+    return model.with_parameters(
+        {name: v if isinstance(v, str) else parameter_scale(units[name]).to_si(v) for name, v in edited.items()}
+    )
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _scaled(axis: Axis, series: Sequence[Array]) -> tuple[ShownAxis, list[Array]]:
@@ -62,9 +95,9 @@ def _scaled(axis: Axis, series: Sequence[Array]) -> tuple[ShownAxis, list[Array]
     arrays = [np.asarray(values, dtype=np.float64) for values in series]
     arrays = [np.where(np.isfinite(values) & ((values > 0) | (not axis.log)), values, np.nan) for values in arrays]
     peak = max((float(np.abs(np.nan_to_num(values)).max(initial=0.0)) for values in arrays), default=0.0)
-    unit, factor = display_unit(axis.unit, peak)
-    shown = ShownAxis(f"{axis.label} ({unit})" if unit else axis.label, axis.log and peak > 0)
-    return shown, [values * factor for values in arrays]
+    scale = display_scale(axis.unit, peak)
+    shown = ShownAxis(f"{axis.label} ({scale.unit})" if scale.unit else axis.label, axis.log and peak > 0)
+    return shown, [scale(values) for values in arrays]
 
 
 def shown_chart(chart: Chart) -> ShownChart:
@@ -77,5 +110,6 @@ def shown_chart(chart: Chart) -> ShownChart:
         if (series.style, series.label) not in variants:
             variants[series.style, series.label] = counts[series.style]
             counts[series.style] += 1
-        shown.append(ShownSeries(series.label, x, y, series.style, variants[series.style, series.label]))
+        label = in_display_units(series.label)
+        shown.append(ShownSeries(label, x, y, series.style, variants[series.style, series.label]))
     return ShownChart(x_axis, y_axis, tuple(shown))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ..signals.display_units import display_unit
+from ..signals.display_units import display_scale, in_display_units
 from ..signals.units import format_quantity, parse_quantity
 from .messages import Ask, Watch
 from .process import EngineProcess
@@ -13,7 +13,7 @@ _AVERAGED_SECONDS = 0.1
 
 
 def default_text(ask: Ask) -> str:
-    return format_quantity(ask.default, ask.unit)
+    return in_display_units(format_quantity(ask.default, ask.unit))
 
 
 def parse_answer(ask: Ask, text: str) -> float:
@@ -38,12 +38,13 @@ def read_watched(engine: EngineProcess, watch: Watch) -> Reading:
     names = [channel.name for channel in channels]
     row = names.index(watch.channel) if watch.channel in names else [c.role for c in channels].index(watch.channel)
     values = engine.ring.latest(math.ceil(_AVERAGED_SECONDS * engine.plan.rig.daq.rate))[1][row]
-    unit, factor = display_unit(channels[row].unit, watch.target)
+    scale = display_scale(channels[row].unit, watch.target)
+    unit, factor = scale.unit, scale.factor
     decimals = min(max(1 - math.floor(math.log10(watch.tolerance * factor)), 0), 6) if watch.tolerance > 0 else 3
-    target = f"{watch.target * factor:z.{decimals}f} ± {watch.tolerance * factor:.{decimals}f} {unit}"
+    target = f"{scale(watch.target):z.{decimals}f} ± {watch.tolerance * factor:.{decimals}f} {unit}"
     value = float(values.mean()) if values.size else math.nan
     if not math.isfinite(value):
         return Reading("-", target, "no reading")
     error = value - watch.target
     verdict = "on target" if abs(error) <= watch.tolerance else "too low" if error < 0 else "too high"
-    return Reading(f"{value * factor:z.{decimals}f} {unit}", target, verdict)
+    return Reading(f"{scale(value):z.{decimals}f} {unit}", target, verdict)

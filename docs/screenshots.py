@@ -1,14 +1,21 @@
-"""Regenerate the pictures in docs/images from the simulated rigs, or survey every page in a folder of your choice."""
+"""Regenerate the pictures in docs/images from the simulated rigs, or survey every view in a folder of your choice."""
 
 import argparse
 import contextlib
+import math
 import os
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from damperlab.control import load_plan, write_template
+from damperlab.control import Plan, load_plan, write_template
+from damperlab.records import export
+
+if TYPE_CHECKING:
+    from PySide6.QtGui import QImage
 
 IMAGES = Path(__file__).resolve().parent / "images"
 RIGS = ("actuator", "shake-table", "drop-shock", "friction", "hybrid")
@@ -16,8 +23,8 @@ SIZES = ((1366, 768), (1920, 1080))
 ACTUATOR_STEP = 2
 SHARE_OF_STEP = 0.75
 SPEED_TO_THE_END = 4.0
-PATIENCE = 180.0
-SETTLING = 0.6
+PATIENCE = 300.0
+SETTLING = 0.4
 
 
 def wait_for(condition: Callable[[], object]) -> None:
@@ -37,76 +44,181 @@ def settle() -> None:
     wait_for(lambda: time.monotonic() > end)
 
 
-def tour(rig: str, theme: str, survey: Path | None) -> None:
-    """Set up, run and review one rig's template."""
-    from damperlab.gui.preferences import Preferences
-    from damperlab.gui.window import Dashboard
+def save_small(image: "QImage", path: Path) -> None:
+    """With a palette of 256 colours, which takes a third of the room."""
+    from PIL import Image
 
-    Preferences().set("theme", theme)
-    window = Dashboard()
-    session, tasks = window.session, window.workspace.tasks
+    image.save(str(path))
+    with Image.open(path) as full:
+        small = full.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    small.save(path, optimize=True)
 
-    def picture(view: str, in_manual_as: str | None) -> None:
-        wait_for(lambda: not tasks.busy)
-        for width, height in SIZES if survey else SIZES[:1]:
-            window.resize(width, height)
+
+class Tour:
+    """Sets up, runs and reviews one rig's template."""
+
+    def __init__(self, rig: str, theme: str, survey: Path | None) -> None:
+        from damperlab.gui.window import Dashboard
+
+        self.rig, self.theme, self.survey = rig, theme, survey
+        self.is_first = rig == RIGS[0]
+        self.window = Dashboard()
+        self.session = self.window.session
+        self.campaign = write_template(Path(f"{rig}-{theme}" if survey else rig), rig)
+
+    def picture(self, view: str, in_manual_as: str | None = None) -> None:
+        """A dialog keeps its size, so it is pictured once."""
+        from PySide6.QtWidgets import QApplication
+
+        if not (self.survey or in_manual_as):
+            return
+        wait_for(lambda: not self.window.workspace.tasks.busy)
+        dialog = QApplication.activeModalWidget()
+        for width, height in SIZES if self.survey and not dialog else SIZES[:1]:
+            self.window.resize(width, height)
             settle()
-            if survey:
-                window.grab().save(str(survey / f"{rig}-{view}-{theme}-{width}.png"))
-            elif in_manual_as:
-                window.grab().save(str(IMAGES / f"{in_manual_as}.png"))
+            image = (dialog or self.window).grab().toImage()
+            if self.survey:
+                image.save(str(self.survey / f"{self.rig}-{view}-{self.theme}-{width}.png"))
+            else:
+                save_small(image, IMAGES / f"{in_manual_as}.png")
 
-    is_first = rig == RIGS[0]
-    window.show()
-    try:
-        if is_first:
-            picture("home", None)
-        campaign = write_template(Path(f"{rig}-{theme}" if survey else rig), rig)
-        window.workspace.edit_campaign.emit(campaign)
-        wait_for(lambda: window.setup.editor.found is not None)
-        picture("setup", "setup" if is_first else None)
-        window.setup.tabs.setCurrentWidget(window.setup.channels)
-        picture("channels", None)
-        is_paced = not survey and rig in ("actuator", "hybrid")
-        plan = load_plan(campaign, simulate=True, speed=1.0 if is_paced else SPEED_TO_THE_END)
-        window.open_plan(plan, autostart=True)
-        if is_first and is_paced:
+    def plan(self, speed: float) -> Plan:
+        return load_plan(self.campaign, simulate=True, speed=speed)
+
+    def set_up(self) -> None:
+        setup = self.window.setup
+        if self.is_first:
+            self.picture("home")
+        self.window.workspace.edit_campaign.emit(self.campaign)
+        wait_for(lambda: setup.editor.found is not None)
+        self.picture("setup", "setup" if self.is_first else None)
+        setup.tabs.setCurrentWidget(setup.channels)
+        self.picture("channels")
+
+    def run(self) -> list[Path]:
+        session, docks = self.session, self.window.run.docks
+        plan = self.plan(math.inf if self.survey else 1.0 if self.rig in ("actuator", "hybrid") else SPEED_TO_THE_END)
+        self.window.open_plan(plan, autostart=True)
+        if self.is_first and not self.survey:
             due = SHARE_OF_STEP * plan.steps[ACTUATOR_STEP].seconds - SETTLING
             wait_for(lambda: session.status.step == ACTUATOR_STEP and session.status.step_elapsed >= due)
-            picture("run", "dashboard")
+            self.picture("run", "dashboard")
         wait_for(lambda: session.outcome is not None and not session.analysing)
+        assert session.outcome is not None
         if session.outcome.status != "completed":
-            raise SystemExit(f"The {rig} test did not complete: {session.outcome.cause}")
-        picture("run", None if is_first else rig)
-        if survey:
-            window.run.docks["Diagnostics"].raise_()
-            picture("diagnostics", None)
-            window.run.docks["Plots"].raise_()
-        window.workspace.review.emit(session.outcome.runs[1 if is_first else -1].path)
-        wait_for(lambda: window.review.shown)
-        picture("review", "review" if is_first else None)
-    finally:
-        window.quit()
+            raise SystemExit(f"The {self.rig} test did not complete: {session.outcome.cause}")
+        self.picture("run", None if self.is_first else self.rig)
+        docks["Diagnostics"].raise_()
+        if self.survey:
+            docks["Models"].raise_()
+        self.picture("diagnostics", self.rig if self.is_first else None)
+        docks["Plots"].raise_()
+        docks["Results"].raise_()
+        return [run.path for run in session.outcome.runs if run.path]
+
+    def review(self, run: Path) -> None:
+        self.window.workspace.review.emit(run)
+        wait_for(lambda: self.window.review.shown)
+        self.picture("review", "review" if self.is_first else None)
+
+    def dialogs(self, run: Path) -> None:
+        from damperlab.gui.review.fit_dialog import FitDialog
+
+        bar = self.window.review.actions_bar
+        data_file = export(run, Path(f"sine-{self.theme}.csv")).files[0]
+        for view, show in (
+            ("import", lambda: bar.import_file(data_file)),
+            ("export", bar.export_button.click),
+            ("fit", bar.fit_button.click),
+        ):
+            show()
+            assert bar.dialog is not None
+            if isinstance(bar.dialog, FitDialog):
+                bar.dialog.kind.setCurrentText("maxwell")
+                bar.dialog.fit_button.click()
+            self.picture(view)
+            bar.dialog.reject()
+
+    def replay(self) -> None:
+        self.window.review.replay_button.click()
+        wait_for(lambda: self.session.busy and self.session.status.step_elapsed > 1.5)
+        self.session.hold()
+        wait_for(lambda: self.session.state == "holding")
+        self.picture("replay")
+        self.stop()
+
+    def states(self) -> None:
+        window, session = self.window, self.session
+        window.open_plan(self.plan(1.0))
+        window.run.docks["Jog and tare"].raise_()
+        wait_for(lambda: session.state == "idle")
+        session.arm()
+        wait_for(lambda: session.state == "armed")
+        self.picture("armed")
+        window.review.actions_bar.import_button.click()
+        self.picture("picker")
+        assert window.review.actions_bar.dialog is not None
+        window.review.actions_bar.dialog.reject()
+        window.run.docks["Steps"].raise_()
+        session.start()
+        wait_for(lambda: window.run.cycles.table.rowCount())
+        session.hold()
+        wait_for(lambda: session.state == "holding")
+        self.picture("holding")
+        session.abort()
+        wait_for(lambda: session.outcome)
+        window.start()
+        self.picture("aborted")
+
+    def prompt(self) -> None:
+        self.window.open_plan(replace(self.plan(SPEED_TO_THE_END), attended=True), autostart=True)
+        wait_for(lambda: self.session.prompt)
+        self.picture("prompt")
+        self.stop()
+
+    def stop(self) -> None:
+        self.session.stop()
+        wait_for(lambda: self.session.outcome)
+
+    def go(self) -> None:
+        self.window.show()
+        try:
+            self.set_up()
+            run = self.run()[1 if self.is_first else -1]
+            self.review(run)
+            if self.survey and self.is_first:
+                self.dialogs(run)
+                self.replay()
+                self.states()
+            elif self.survey and self.rig in ("drop-shock", "friction"):
+                self.prompt()
+        finally:
+            self.window.quit()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rigs", nargs="*", metavar="RIG", help=f"of {', '.join(RIGS)}; all by default")
-    parser.add_argument("--survey", type=Path, metavar="FOLDER", help="every page, in both themes and at both sizes")
+    parser.add_argument("--survey", type=Path, metavar="FOLDER", help="every view, in both themes and at both sizes")
+    parser.add_argument("--us", action="store_true", help="the light theme's pictures in US units")
     options = parser.parse_args()
     survey = options.survey and options.survey.resolve()
     if survey:
         survey.mkdir(parents=True, exist_ok=True)
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     from damperlab.gui.application import application
+    from damperlab.gui.preferences import SETTINGS_FILE, Preferences
 
     _app = application()
     # A relative folder keeps this machine's paths out of the pictures.
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        os.environ["DAMPERLAB_SETTINGS"] = str(Path(folder, "window.ini"))
         for rig in options.rigs or RIGS:
             for theme in ("dark", "light") if survey else ("dark",):
-                tour(rig, theme, survey)
+                os.environ[SETTINGS_FILE] = str(Path(folder, f"{rig}-{theme}.ini"))
+                Preferences().set("theme", theme)
+                Preferences().set("units", "us" if options.us and theme == "light" else "si")
+                Tour(rig, theme, survey).go()
             print(f"Pictured the {rig} rig.")
 
 

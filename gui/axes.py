@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QPen, QTransform
 
 from . import theme
@@ -14,6 +14,7 @@ _SHORT_AXIS_PIXELS = 100
 _LABEL_PIXELS = 13
 _ROOM_BELOW_AXIS = 30
 _SMALLEST_LABEL = 0.6
+_OVERHANG = 7
 _THICK_OFFSETS = ((-0.45, -0.3), (0.45, -0.3), (0.0, 0.5))
 
 
@@ -47,6 +48,11 @@ class _Axis(pg.AxisItem):
             if length > height:
                 self.label.setY(length * scale)
 
+    def boundingRect(self) -> QRectF:
+        """A tick's label that crosses it is left out, which may leave a short axis with a single one."""
+        overhang = _OVERHANG if self.orientation == "left" else 0
+        return super().boundingRect().adjusted(0, -overhang, 0, overhang)
+
     def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
         """Left to itself, a short axis labels only its zero."""
         least = abs(maxVal - minVal) * _LABEL_PIXELS / max(size, 1)
@@ -78,6 +84,7 @@ def new_canvas() -> tuple[pg.PlotWidget, pg.PlotItem]:
     assert item is not None and item.vb is not None
     item.vb.setMouseEnabled(False, False)
     item.hideButtons()
+    item.layout.setContentsMargins(1, _OVERHANG - 3, 1, _OVERHANG - 4)  # type: ignore
     item.showGrid(x=True, y=True, alpha=0.3)
     for axis in axes.values():
         axis.enableAutoSIPrefix(False)

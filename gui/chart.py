@@ -22,18 +22,19 @@ class ChartPlot(Panel):
         self.chart = chart
         self.axes.setLabels(bottom=html.escape(shown.x.label), left=html.escape(shown.y.label))
         self.axes.setLogMode(shown.x.log, shown.y.log)
-        entries: dict[str, tuple[QPen, bool]] = {}
+        entries: dict[str, tuple[QPen, str]] = {}
         for series in shown.series:
             pen = theme.series_pen(series.style, series.variant)
-            self.axes.addItem(_item(series.on_scales(shown.x, shown.y), pen))
+            symbol = theme.series_symbol(series.variant) if series.style == "points" else ""
+            self.axes.addItem(_item(series.on_scales(shown.x, shown.y), pen, symbol))
             if series.label:
-                entries.setdefault(series.label, (pen, series.style == "points"))
+                entries.setdefault(series.label, (pen, symbol))
         self.legend.show_entries(entries)
 
 
-def _item(series: ShownSeries, pen: QPen) -> pg.GraphicsObject:
-    if series.style == "points":
-        return pg.ScatterPlotItem(series.x, series.y, pen=None, brush=pen.color(), size=7)
+def _item(series: ShownSeries, pen: QPen, symbol: str) -> pg.GraphicsObject:
+    if symbol:
+        return pg.ScatterPlotItem(series.x, series.y, pen=None, brush=pen.color(), symbol=symbol, size=8)
     curve = Curve(pen)
     # Broken lines lie on top, so that a close match hides neither.
     curve.setZValue({"other": -1, "measured": 0}.get(series.style, 1))

@@ -8,7 +8,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPen
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
-from ..analysis import Cycle
 from ..analysis.live import amplitude_spectrum, residual, stiffness_chart
 from ..control.messages import Event, RunResult
 from ..signals.decimation import peak_indices
@@ -16,6 +15,7 @@ from ..signals.display_units import display_unit
 from . import theme
 from .axes import Curve
 from .chart import ChartPlot
+from .findings_worker import Found
 from .plots import Expected, HistoryPlot, LoopPlot, Plot, Trace
 from .rig_plots import force_traces, measured_traces
 from .session import Session
@@ -53,7 +53,7 @@ class FadingLoop(LoopPlot):
             end = max(frame.data.shape[1] - age * lap, 0)
             x, y = (frame.data[row, max(end - lap, 0) : end] for row in (self._row, self.traces[0].row))
             pick = peak_indices(_BUCKETS, x, y)
-            curve.setData(x[pick] * self._x.factor, y[pick] * self._y.factor, connect="finite")
+            curve.setData(self._x.shown(x[pick]), self._y.shown(y[pick]), connect="finite")
 
 
 class ResidualPlot(HistoryPlot):
@@ -107,10 +107,11 @@ class Diagnostics(QWidget):
         self._shown: list[QWidget] = []
         self.plots: list[Plot] = []
         self.properties: ChartPlot | None = None
-        self._cycles: list[Cycle] = []
+        self._stiffness: list[tuple[float, complex]] = []
         self._frames = 0
         session.opened.connect(self._make_plots)
         session.run_ended.connect(self._add_point)
+        session.findings_found.connect(self._add_dwells)
         session.event_received.connect(self._follow_models)
 
     def _make_plots(self) -> None:
@@ -118,7 +119,7 @@ class Diagnostics(QWidget):
         assert plan is not None
         for widget in self._shown:
             self._drop(widget)
-        self._shown, self.plots, self.properties, self._cycles = [], [], None, []
+        self._shown, self.plots, self.properties, self._stiffness = [], [], None, []
         forces = force_traces(plan)
         if not measured_traces(plan, "force"):
             self._shown = [theme.plain_label("These plots need a measured force.", "detail")]
@@ -147,8 +148,13 @@ class Diagnostics(QWidget):
         """Only a step at one frequency gives a point: the mean cycle of a sweep is at none."""
         plan = self._session.plan
         band = plan.steps[result.step].frequencies_hz if plan else None
-        if result.steady_cycle is not None and band and band[0] == band[1]:
-            self._cycles.append(result.steady_cycle)
+        if (cycle := result.steady_cycle) is not None and band and band[0] == band[1]:
+            self._stiffness.append((cycle.frequency_hz, complex(cycle.storage_stiffness, cycle.loss_stiffness)))
+            self._chart_properties()
+
+    def _add_dwells(self, found: Found) -> None:
+        if found.stiffness:
+            self._stiffness += found.stiffness
             self._chart_properties()
 
     def _follow_models(self, event: Event) -> None:
@@ -161,7 +167,7 @@ class Diagnostics(QWidget):
         if self.properties is not None:
             self._shown.remove(self.properties)
             self._drop(self.properties)
-        chart = stiffness_chart(self._cycles, self._session.models, planned) if self.plots else None
+        chart = stiffness_chart(self._stiffness, self._session.models, planned) if self.plots else None
         self.properties = ChartPlot(chart) if chart else None
         if self.properties is not None:
             self._shown.append(self.properties)

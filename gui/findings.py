@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QHBoxLayout, QHeaderView, QPushButton, QSizePolicy
 
 from ..analysis.findings import Findings
 from ..analysis.shown import shown_value
+from ..signals.display_units import in_display_units
 from . import theme
 from .chart import ChartPlot
 from .findings_worker import Found
@@ -49,13 +50,13 @@ class FindingsView(QWidget):
     def show_findings(self, findings: Findings) -> None:
         self.findings = findings
         self._values.set_title(findings.title)
-        self.notices.setText(" ".join(findings.notices))
+        self.notices.setText(in_display_units(" ".join(findings.notices)))
         self.notices.setToolTip(f"<qt>{html.escape(self.notices.text())}</qt>")
         self.notices.setVisible(bool(findings.notices))
         self.table.setRowCount(len(findings.values))
         for row, value in enumerate(findings.values.values()):
             text, unit = shown_value(value)
-            self.table.put_name(row, 0, value.label)
+            self.table.put_name(row, 0, in_display_units(value.label))
             self.table.put_name(row, 1, text)
             self.table.put_name(row, 2, unit, theme.MUTED)
         self.table.resizeColumnToContents(1)

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.findings import Findings
+from ..analysis.live import dwell_stiffness
 from ..analysis.stored_findings import findings_of_run, findings_of_series
 from ..control.drift_worker import lower_priority
+from ..signals import InputError
 
 
 @dataclass(frozen=True)
@@ -19,15 +21,26 @@ class Found:
 
     findings: tuple[Findings, ...]
     folder: Path | None = None
+    stiffness: tuple[tuple[float, complex], ...] = ()
+    """By frequency, of the stepped sines that have ended since the last, the runs that were skipped included."""
 
 
-def _find(job: Path | Sequence[Path]) -> Found:
-    folder = job if isinstance(job, Path) else None
+def _stiffness(runs: Sequence[Path]) -> tuple[tuple[float, complex], ...]:
+    points = []
+    for run in runs:
+        with contextlib.suppress(InputError):  # The run's own findings tell why it has no curve.
+            points += dwell_stiffness(run).items()
+    return tuple(points)
+
+
+def _find(folder: Path | None, runs: Sequence[Path]) -> Found:
+    stiffness = ()
     try:
-        found = [findings_of_run(job)] if isinstance(job, Path) else findings_of_series(job)
+        stiffness = _stiffness(runs) if folder else ()
+        found = [findings_of_run(folder)] if folder else findings_of_series(runs)
     except Exception as error:  # A failed analysis is shown, and the next run still gets its own.
         found = [Findings("No findings", notices=(f"The analysis failed: {type(error).__name__}: {error}",))]
-    return Found(tuple(findings for findings in found if findings), folder)
+    return Found(tuple(findings for findings in found if findings), folder, stiffness)
 
 
 def _work(pipe: Any) -> None:
@@ -35,7 +48,7 @@ def _work(pipe: Any) -> None:
     lower_priority()
     with contextlib.suppress(EOFError, OSError):
         while True:
-            pipe.send(_find(pipe.recv()))
+            pipe.send(_find(*pipe.recv()))
 
 
 class FindingsWorker:
@@ -47,7 +60,7 @@ class FindingsWorker:
     def __init__(self) -> None:
         self.failed = False
         self._runs: list[Path] = []
-        self._waiting: list[Path | Sequence[Path]] = []
+        self._waiting: list[tuple[Path | None, list[Path]]] = []
         self._working = False
         context = get_context("spawn")
         self._pipe, theirs = context.Pipe()
@@ -61,7 +74,10 @@ class FindingsWorker:
 
     def add(self, run: Path) -> None:
         self._runs.append(run)
-        self._waiting = [run, self._runs] if len(self._runs) > 1 else [run]
+        skipped = [each for folder, runs in self._waiting if folder for each in runs]
+        self._waiting = [(run, [*skipped, run])]
+        if len(self._runs) > 1:
+            self._waiting.append((None, self._runs))
 
     def poll(self) -> Found | None:
         found = None

@@ -6,9 +6,11 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QSizePolicy, QVB
 from ..control.messages import Event, Outcome
 from ..control.monitor import DEPARTURE
 from ..control.process import ENGINE_LOST
+from ..signals.display_units import in_display_units
 from . import theme
 from .presentation import short_path
 from .session import Session
+from .stop_key import StopButton
 
 _HEIGHT = 56
 
@@ -19,9 +21,13 @@ class Header(QWidget):
         self._session = session
         self.mode, self.state = _badge(190), _badge(230)
         self.name, self.detail = theme.plain_label(name="name"), theme.plain_label(name="detail")
-        self.start_button, self.stop_button = _button("Start", "start", 130), _button("STOP (Esc)", "stop", 220)
+        self.start_button, self.stop_button = QPushButton("Start"), StopButton(session)
+        self.start_button.setObjectName("start")
+        self.start_button.setFixedSize(130, _HEIGHT)
+        self.stop_button.setFixedSize(220, _HEIGHT)
+        # With the focus, a stray space bar would start the rig.
+        self.start_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.start_button.setToolTip("Begin the test (Ctrl+R). A live rig must be armed first.")
-        self.stop_button.setToolTip("Ramp the motion down and close the run. This is not an emergency stop.")
         self.notice = theme.plain_label()
         self.notice.setWordWrap(True)
         self.notice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -75,7 +81,7 @@ class Header(QWidget):
         if event.kind == DEPARTURE:
             self._alarms += 1
             number = f" {self._alarms}" if self._alarms > 1 else ""
-            self.alarm.setText(f"ALARM{number}, {self._session.moment_of(event)}. {event.message}")
+            self.alarm.setText(f"ALARM{number}, {self._session.moment_of(event)}. {in_display_units(event.message)}")
             self.alarm.show()
         elif event.kind in (ENGINE_LOST, "unconfirmed"):
             self.show_notice(event.message, theme.LEVEL_COLOURS[event.level])
@@ -99,7 +105,7 @@ class Header(QWidget):
 def describe(outcome: Outcome) -> str:
     """How a test ended, and where its runs are."""
     heading = outcome.status.capitalize() if outcome.started else "Nothing moved"
-    text = f"{heading}: {outcome.cause.rstrip('.')}." if outcome.cause else f"{heading}."
+    text = f"{heading}: {in_display_units(outcome.cause).rstrip('.')}." if outcome.cause else f"{heading}."
     paths = [run.path for run in outcome.runs if run.path is not None]
     if len(paths) == 1:
         text += f"  The run is saved in {short_path(paths[0])}"
@@ -121,12 +127,3 @@ def _set_badge(badge: QLabel, text: str, colour: str, background: str) -> None:
         badge.setStyleSheet(
             f"color: {colour}; background: {background}; border-radius: 5px; font-size: 26px; font-weight: 700;"
         )
-
-
-def _button(text: str, name: str, width: int) -> QPushButton:
-    button = QPushButton(text)
-    button.setObjectName(name)
-    button.setFixedSize(width, _HEIGHT)
-    # With the focus, a stray space bar would start the rig.
-    button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    return button

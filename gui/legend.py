@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtCore import QPoint, Qt
-from PySide6.QtGui import QPainter, QPaintEvent, QPen, QResizeEvent
+from pyqtgraph.graphicsItems.ScatterPlotItem import Symbols
+from PySide6.QtCore import QPoint
+from PySide6.QtGui import QPainter, QPaintEvent, QPen, QResizeEvent, QTransform
 from PySide6.QtWidgets import QWidget
 
 _SWATCH = 24
 _GAP = 5
-_MOST_ROWS = 3
+_SYMBOL = 9
 
 
 class Swatch(QWidget):
@@ -23,17 +24,23 @@ class Swatch(QWidget):
             painter.drawLine(0, 6, self.width(), 6)
 
 
+Entries = Mapping[str, tuple[QPen, str]]
+"""By label: the pen, and the symbol of points, or nothing for a line."""
+
+
 class Legend(QWidget):
     """Wraps to the width that it is given, and never asks for more."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.entries: Mapping[str, tuple[QPen, bool]] = {}
-        """By label: the pen, and whether it draws points."""
+        self.entries: Entries = {}
+        self._fit()
 
-    def show_entries(self, entries: Mapping[str, tuple[QPen, bool]]) -> None:
-        self.entries = entries
-        self.setFixedHeight(self.fontMetrics().height() if entries else 0)
+    def show_entries(self, entries: Entries) -> None:
+        if entries != self.entries:
+            self.entries = entries
+            self._fit()
+            self.update()
 
     def _places(self) -> list[QPoint]:
         places, x, y = [], 0, 0
@@ -45,22 +52,24 @@ class Legend(QWidget):
             x += width + 2 * _GAP
         return places
 
+    def _fit(self) -> None:
+        places = self._places()
+        self.setFixedHeight(places[-1].y() + self.fontMetrics().height() if places else 0)
+
     def resizeEvent(self, event: QResizeEvent) -> None:
-        if places := self._places():
-            row = self.fontMetrics().height()
-            self.setFixedHeight(min(places[-1].y() + row, _MOST_ROWS * row))
+        self._fit()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         metrics = self.fontMetrics()
         with QPainter(self) as painter:
-            for place, (label, (pen, is_points)) in zip(self._places(), self.entries.items(), strict=True):
+            for place, (label, (pen, symbol)) in zip(self._places(), self.entries.items(), strict=True):
                 left = place + QPoint(0, metrics.height() // 2)
-                painter.setPen(Qt.PenStyle.NoPen if is_points else pen)
-                painter.setRenderHint(QPainter.RenderHint.Antialiasing, is_points)
-                painter.setBrush(pen.color())
-                if is_points:
-                    painter.drawEllipse(left + QPoint(_SWATCH - 6, 0), 4, 4)
+                painter.setRenderHint(QPainter.RenderHint.Antialiasing, bool(symbol))
+                if symbol:
+                    where = QTransform(_SYMBOL, 0, 0, _SYMBOL, left.x() + _SWATCH - 6, left.y())
+                    painter.fillPath(where.map(Symbols[symbol]), pen.color())
                 else:
+                    painter.setPen(pen)
                     painter.drawLine(left, left + QPoint(_SWATCH, 0))
                 painter.setPen(self.palette().windowText().color())
                 painter.drawText(place + QPoint(_SWATCH + _GAP, metrics.ascent()), label)

@@ -4,7 +4,7 @@ from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
 from ..control.messages import Event
 from ..signals import InputError
-from ..signals.display_units import display_unit
+from ..signals.display_units import display_unit, in_display_units
 from ..signals.units import parse_quantity
 from . import theme
 from .controls import control_button
@@ -55,7 +55,7 @@ class ManualPanel(Panel):
 
     def _show_answer(self, event: Event) -> None:
         if event.kind in ("jog", "tare", "refused"):
-            self._say(event.message, theme.LEVEL_COLOURS[event.level])
+            self._say(in_display_units(event.message), theme.LEVEL_COLOURS[event.level])
 
     def _jog(self, direction: int) -> None:
         try:

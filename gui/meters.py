@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QToolButton, QVBoxLayout, QWidget
 
 from ..control.meters import Meter
-from ..signals.display_units import display_unit
+from ..signals.display_units import display_scale
 from . import theme
 from .panel import Panel, scrolling
 from .presentation import number
@@ -23,21 +23,22 @@ class MeterBar(QWidget):
         super().__init__()
         self.meter = meter
         self._size = max(map(abs, meter.scale))
-        self._unit, self._factor = display_unit(meter.channel.unit, self._size)
+        self._scale = display_scale(meter.channel.unit, self._size)
         self.setFixedHeight(2 * self.fontMetrics().height() + _BAR + 2)
         ends = " and ".join(self._shown(end) for end in (meter.band.low, meter.band.high) if math.isfinite(end))
         action = "aborts" if meter.aborts else "warns"
         self.setToolTip(f"<qt>{html.escape(f'{meter.channel.name} {action} at {ends}')}</qt>")
 
-    def _shown(self, value: float) -> str:
-        return f"{number(value * self._factor, self._size * self._factor)} {self._unit}"
+    def _shown(self, value: float, *, is_difference: bool = False) -> str:
+        scale = self._scale
+        return f"{number(value * scale.factor if is_difference else scale(value), scale(self._size))} {scale.unit}"
 
     @property
     def texts(self) -> tuple[str, str, str]:
         """The reading, the peak and the margin."""
         meter = self.meter
         limit = "limit" if meter.aborts else "warning"
-        margin = f"{self._shown(abs(meter.margin))} {'OVER' if meter.margin < 0 else 'to'} {limit}"
+        margin = f"{self._shown(abs(meter.margin), is_difference=True)} {'OVER' if meter.margin < 0 else 'to'} {limit}"
         return self._shown(meter.value), f"peak {self._shown(meter.peak)}", margin
 
     def _place(self, value: float) -> float:

@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QComboBox, QFileDialog, QGridLayout, QLineEdit, QWidget
 
 from ..analysis.model_files import load_model
+from ..analysis.shown import shown_parameters, with_typed_parameters
 from ..control.messages import Event
 from ..models import Model
 from ..signals import DamperLabError
@@ -15,14 +16,6 @@ from .panel import Panel, scrolling
 from .session import Session
 
 _COLUMNS = 3
-
-
-def _value(text: str) -> float | str:
-    """A bare number is in the unit beside its field."""
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 class ModelPanel(Panel):
@@ -70,13 +63,13 @@ class ModelPanel(Panel):
         self.fields = {}
         grid = QGridLayout(content)
         grid.setContentsMargins(0, 2, 2, 0)
-        for index, (name, value) in enumerate(model.parameters.items() if model else ()):
+        for index, (name, (text, unit)) in enumerate(shown_parameters(model).items() if model else ()):
             assert model is not None
-            field = self.fields[name] = QLineEdit(f"{value:.6g}")
+            field = self.fields[name] = QLineEdit(text)
             field.setAccessibleName(name)
             field.setToolTip(model.definitions[name].meaning)
             field.returnPressed.connect(self.apply.click)
-            row, column, unit = *divmod(index, _COLUMNS), model.units[name]
+            row, column = divmod(index, _COLUMNS)
             grid.addWidget(theme.plain_label(f"{name} ({unit})" if unit else name), row, 2 * column)
             grid.addWidget(field, row, 2 * column + 1)
         grid.setRowStretch(grid.rowCount(), 1)
@@ -95,12 +88,10 @@ class ModelPanel(Panel):
             self._say(str(error), theme.AMBER)
 
     def _apply(self) -> None:
-        """What was not edited keeps all its digits."""
         model = self._session.models[self.choice.currentText()]
         texts = {name: field.text() for name, field in self.fields.items()}
-        changes = {name: _value(text) for name, text in texts.items() if text != f"{model.parameters[name]:.6g}"}
-        if changes:
-            self._change(lambda: model.with_parameters(changes))
+        if any(text != texts[name] for name, (text, _) in shown_parameters(model).items()):
+            self._change(lambda: with_typed_parameters(model, texts))
         else:
             self._say("No value has been edited.", theme.MUTED)
 

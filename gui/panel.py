@@ -2,10 +2,13 @@
 
 import html
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QScrollArea, QSplitter, QVBoxLayout, QWidget
 
+from .preferences import Preferences
 from .theme import plain_label
+
+_SETTLE_MS = 100
 
 
 class Panel(QFrame):
@@ -55,6 +58,16 @@ def split(orientation: Qt.Orientation, *parts: tuple[QWidget, int]) -> QSplitter
     for widget, _ in parts:
         splitter.addWidget(widget)
     share(splitter, *(part for _, part in parts))
+    return splitter
+
+
+def remembered(splitter: QSplitter, preferences: Preferences, key: str) -> QSplitter:
+    """It stands where the user last dragged it."""
+    splitter.restoreState(preferences.layout(key))
+    # A drag moves it many times a second, and each would write the file.
+    settling = QTimer(splitter, singleShot=True, interval=_SETTLE_MS)
+    settling.timeout.connect(lambda: preferences.set_layout(key, splitter.saveState()))
+    splitter.splitterMoved.connect(lambda *_: settling.start())
     return splitter
 
 

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QHBoxLayout
 from ..control.drift_worker import DriftPoint
 from ..signals.arrays import Array
 from ..signals.decimation import peak_indices
-from ..signals.display_units import display_unit
+from ..signals.display_units import display_scale
 from . import theme
 from .axes import Curve, new_canvas
 from .legend import Swatch
@@ -46,7 +46,7 @@ class _Scale:
     def __init__(self, axis: pg.AxisItem, quantity: str, si_unit: str, traces: Sequence[Trace]) -> None:
         self._roles = {trace.role for trace in traces}
         self.extent = Extent()
-        self.factor = 1.0
+        self.shown = display_scale(si_unit)
         self._axis, self._quantity, self._si_unit = axis, quantity, si_unit
         self._unit: str | None = None
         self._named = True
@@ -64,12 +64,13 @@ class _Scale:
     def fit(self, series: Sequence[Array]) -> tuple[float, float]:
         for values in series:
             self.extent.include(values)
-        unit, self.factor = display_unit(self._si_unit, self.extent.peak)
-        if unit != self._unit:
+        self.shown = display_scale(self._si_unit, self.extent.peak)
+        if (unit := self.shown.unit) != self._unit:
             self._unit = unit
             unit = unit or "unit not given"
             self._axis.setLabel(html.escape(f"{self._quantity} ({unit})" if self._named else unit))
-        return self.extent.limits(self.factor)
+        low, high = self.extent.limits(self.shown.factor)
+        return low + self.shown.zero, high + self.shown.zero
 
 
 class Plot(Panel):
@@ -134,7 +135,7 @@ class HistoryPlot(Plot):
         y_range = self._y.fit(series)
         self._show_range((frame.start, frame.start + frame.span), y_range)
         for curve, pick, values in zip(self.curves, picks, series, strict=True):
-            curve.setData(frame.start + pick / frame.rate, values * self._y.factor, connect="finite")
+            curve.setData(frame.start + pick / frame.rate, self._y.shown(values), connect="finite")
 
 
 class DriftPlot(Plot):
@@ -157,7 +158,7 @@ class DriftPlot(Plot):
         self._show_range((cycles[0] - 1, max(cycles[-1] + 1, cycles[0] + 9)), self._y.fit(series))
         for curve, values in zip(self.curves, series, strict=True):
             pick = peak_indices(_LOOP_BUCKETS, values)
-            curve.setData(cycles[pick], values[pick] * self._y.factor)
+            curve.setData(cycles[pick], self._y.shown(values[pick]))
 
 
 class LoopPlot(Plot):
@@ -182,4 +183,4 @@ class LoopPlot(Plot):
         series = [data[trace.row, pick] for trace, pick in zip(self.traces, picks, strict=True)]
         self._show_range(self._x.fit([x[picks[0]]]), self._y.fit(series))
         for curve, pick, values in zip(self.curves, picks, series, strict=True):
-            curve.setData(x[pick] * self._x.factor, values * self._y.factor, connect="finite")
+            curve.setData(self._x.shown(x[pick]), self._y.shown(values), connect="finite")

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QLineEdit, QPushButton, QSize
 from ..control import Prompt
 from ..control.prompting import default_text, parse_answer
 from ..signals import InputError
+from ..signals.display_units import in_display_units
 from . import theme
 from .session import Session
 
@@ -62,7 +63,7 @@ class PromptBand(QFrame):
 
     def _present(self, prompt: Prompt) -> None:
         attended = self._session.plan is not None and self._session.plan.attended
-        self.text.setText(prompt.text)
+        self.text.setText(in_display_units(prompt.text))
         self.problem.hide()
         self.reading.setVisible(prompt.watch is not None)
         self.target.setVisible(prompt.watch is not None)

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
 from ..control import EngineProcess, Plan, StepEnded, resumed
-from ..control.drift_worker import DriftPoint, DriftWorker, followed_parameters
+from ..control.drift_worker import DriftPoint
 from ..control.messages import CycleFound, Event, Message, Outcome, Prompt, PromptClosed, RunResult, RunStarted, Status
 from ..control.meters import Meters
 from ..control.process import ENGINE_LOST
@@ -15,14 +14,11 @@ from ..control.progress import Progress
 from ..control.project_files import OpenedFiles
 from ..control.prompting import Reading, read_watched
 from ..models import Model
-from ..records.reading import run_folder_of
 from ..signals import InputError
-from .findings_worker import FindingsWorker, Found
-from .traces import Frame, history_span
-
-_RIGS_WITH_FINDINGS = ("shake-table", "drop-shock", "friction", "hybrid")
-_LOOP_CYCLES = 1.03
-"""More would lay one lap's dashes over the gaps of the last."""
+from .findings_worker import Found
+from .frames import Frames
+from .side_work import SideWork, has_findings
+from .traces import Frame
 
 
 def _from_the_top(plan: Plan) -> Plan:
@@ -53,8 +49,8 @@ class Session(QObject):
         self.last_outcome: Outcome | None = None
         """Of the last test that was started or could not reach its rig. It outlives the plan."""
         self._engine: EngineProcess | None = None
-        self._drift: DriftWorker | None = None
-        self._findings: FindingsWorker | None = None
+        self._side_work: SideWork | None = None
+        self._frames: Frames | None = None
         self._files: OpenedFiles | None = None
         self._forget()
 
@@ -63,12 +59,8 @@ class Session(QObject):
         self.outcome: Outcome | None = None
         self.prompt: Prompt | None = None
         """What the operator has yet to answer."""
-        self._rate = 0.0
-        self._run: RunStarted | None = None
-        self._period: float | None = None
         self.progress = Progress(self.plan) if self.plan else None
         self._armed = self._started = self._stopping = self._lost = False
-        self._drawn: int | None = None
         self.meters = Meters(self.plan, self._engine.ring) if self.plan and self._engine else None
         self.models: dict[str, Model] = dict(self.plan.models) if self.plan else {}
         """As the engine has them now."""
@@ -116,11 +108,11 @@ class Session(QObject):
 
     @property
     def has_findings(self) -> bool:
-        return self.plan is not None and self.plan.rig.kind in _RIGS_WITH_FINDINGS
+        return self.plan is not None and has_findings(self.plan)
 
     @property
     def analysing(self) -> bool:
-        return self._findings is not None and self._findings.busy
+        return self._side_work is not None and self._side_work.analysing
 
     @property
     def state(self) -> str:
@@ -139,9 +131,7 @@ class Session(QObject):
 
     def moment_of(self, event: Event) -> str:
         """When an event of the present run happened."""
-        if self._run is None or event.sample is None or not self._rate:
-            return "between steps"
-        return f"{event.sample / self._rate:.2f} s into step {self._run.step + 1}"
+        return self._frames.moment_of(event) if self._frames else "between steps"
 
     def why_stale(self) -> str | None:
         return self._files.problem() if self._files else None
@@ -149,9 +139,8 @@ class Session(QObject):
     def open(self, plan: Plan) -> None:
         self.close()
         self._engine = EngineProcess(plan)
-        self._drift = DriftWorker(plan, self._engine.ring) if followed_parameters(plan) else None
+        self._side_work, self._frames = SideWork(plan, self._engine.ring), Frames(plan, self._engine.ring)
         self.plan, self._files = plan, OpenedFiles(plan)
-        self._findings = FindingsWorker() if self.has_findings else None
         self._forget()
         self.opened.emit()
         self.changed.emit()
@@ -248,50 +237,14 @@ class Session(QObject):
             engine.close()
             if self.busy:
                 self.outcome = self.last_outcome = engine.outcome
-        self._close_drift()
-        self._close_findings()
-
-    def _close_findings(self) -> None:
-        findings, self._findings = self._findings, None
-        if findings is not None:
-            findings.close()
-
-    def _poll_findings(self) -> None:
-        if self._findings is None:
-            return
-        if found := self._findings.poll():
-            self.findings_found.emit(found)
-        elif self._findings.failed:
-            self._close_findings()
-            self.event_received.emit(Event("warning", "findings", "The analysis has failed. The test is unaffected."))
-
-    def _analyse(self, result: RunResult) -> None:
-        """A replay stores nothing, so its findings are those of the run that it plays."""
-        if self._findings is None or self.plan is None:
-            return
-        replayed = run_folder_of(Path(self.plan.campaign.source)) if self.plan.mode == "replay" else None
-        if folder := result.path or replayed:
-            self._findings.add(folder)
-
-    def _close_drift(self) -> None:
-        drift, self._drift = self._drift, None
-        if drift is not None:
-            drift.close()
-
-    def _poll_drift(self) -> None:
-        if self._drift is None:
-            return
-        if point := self._drift.poll():
-            self.drift_found.emit(point)
-        elif self._drift.failed:
-            self._close_drift()
-            self.event_received.emit(
-                Event("warning", "drift", "The drift estimate has failed. The test is unaffected.")
-            )
+        if self._side_work is not None:
+            self._side_work.close()
+        self._side_work = self._frames = None
 
     def poll(self) -> None:
-        self._poll_drift()
-        self._poll_findings()
+        signals = {DriftPoint: self.drift_found, Found: self.findings_found, Event: self.event_received}
+        for result in self._side_work.poll() if self._side_work else ():
+            signals[type(result)].emit(result)
         if self._engine is None or self.outcome is not None:
             return
         messages = self._engine.messages()
@@ -303,14 +256,13 @@ class Session(QObject):
             self.changed.emit()
 
     def _receive(self, message: Message) -> None:
-        if self._drift is not None:
-            self._drift.notice(message)
-        if self.progress is not None:
-            self.progress.notice(message)
+        is_first_run = self._frames is not None and self._frames.run is None
+        for follower in (self._side_work, self._frames, self.progress):
+            if follower is not None:
+                follower.notice(message)
         match message:
             case Status():
                 self.status = message
-                self._rate = message.rate or self._rate
                 self.status_received.emit(message)
             case StepEnded():
                 self.step_ended.emit(message)
@@ -323,58 +275,25 @@ class Session(QObject):
                     self._asked_model = {}
                 self.event_received.emit(message)
             case RunStarted():
-                if self._run is None and self.meters is not None:
+                if is_first_run and self.meters is not None:
                     # What came before was read against another tare.
                     self.meters.reset(message.ring_position)
-                self._run, self._period, self._drawn = message, None, None
                 self.run_started.emit(message)
             case CycleFound():
-                self._period = 1 / message.cycle.frequency_hz
                 self.cycle_found.emit(message)
             case Prompt() if not self._stopping:
                 self.prompt = message
             case PromptClosed():
                 self.prompt = None
             case RunResult():
-                self._analyse(message)
                 self.run_ended.emit(message)
             case Outcome():
                 self.outcome = self.last_outcome = message
-                self._drawn = self.prompt = None
+                self.prompt = None
                 self.finished.emit(message)
 
     def capture(self, result: RunResult) -> Frame | None:
-        """The whole of the run that has just ended, without what followed it. None if the ring has lost it."""
-        if self._engine is None or self.plan is None or self._run is None:
-            return None
-        ring, origin = self._engine.ring, self._run.ring_position
-        first, data = ring.latest(ring.capacity, since=origin)
-        data = data[:, : max(origin + result.samples - first, 0)]
-        rate = self._rate or self.plan.rig.daq.rate
-        span = data.shape[1] / rate
-        return Frame(data, rate, (first - origin) / rate, span, span) if data.size else None
+        return self._frames.capture(result) if self._frames else None
 
     def new_frame(self) -> Frame | None:
-        """What to draw, or None if nothing has changed. After the outcome it is the whole of the last run."""
-        if self._engine is None or self.plan is None:
-            return None
-        ring = self._engine.ring
-        position = ring.position
-        if position == self._drawn:
-            return None
-        self._drawn = position
-        rate = self._rate or self.plan.rig.daq.rate
-        origin = self._run.ring_position if self._run else 0
-        if self._run is None:
-            span = loop_span = history_span(None, None)
-        elif self.outcome is not None:
-            span = loop_span = max(position - origin, 2) / rate
-        else:
-            step = self.plan.steps[self._run.step]
-            span = history_span(step.seconds, step.period)
-            # An earthquake's last cycle says nothing of its next.
-            period = None if self.plan.rig.kind == "hybrid" else self._period or step.period
-            loop_span = _LOOP_CYCLES * period if period else span
-        count = min(round(span * rate), ring.capacity)
-        first, data = ring.latest(count, since=origin)
-        return Frame(data, rate, (first - origin) / rate, count / rate, loop_span)
+        return self._frames.new_frame() if self._frames else None

@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QHeaderView, QPlainTextEdit, QProgressBar, QTableWidget, QTableWidgetItem
 
 from ..control.messages import CycleFound, Event, Outcome, RunResult, RunStarted, Status, StepEnded
-from ..signals.display_units import display_unit
+from ..signals.display_units import display_scale, display_unit, in_display_units
 from . import theme
 from .panel import Panel
 from .presentation import MISSING, channel_label, clock, number, percent, readout_unit
@@ -97,7 +97,7 @@ class StepList(Panel):
         self.table.setColumnWidth(0, self.fontMetrics().horizontalAdvance(str(len(plan.steps))) + 12)
         for row, step in enumerate(plan.steps):
             self.table.put(row, 0, str(row + 1), theme.MUTED)
-            self.table.put_name(row, 1, step.title)
+            self.table.put_name(row, 1, step.name or in_display_units(step.title))
             left = "done before" if row in plan.done else clock(plan.remainders.get(row, step).seconds)
             self.table.put(row, 2, left, theme.MUTED)
         self.table.scrollToTop()
@@ -150,7 +150,7 @@ class Readouts(Panel):
         self._models = list(plan.models)
         self._channels = [(readout_unit(channel), Extent()) for channel in plan.channels]
         rows = [(f"{name} NRMSE", "%") for name in self._models]
-        rows += [(channel_label(channel), display_unit(readout_unit(channel))[0]) for channel in plan.channels]
+        rows += [(channel_label(channel), display_scale(readout_unit(channel)).unit) for channel in plan.channels]
         self.table.setRowCount(len(rows))
         for row, (name, unit) in enumerate(rows):
             self.table.put_name(row, 0, name, self._colour(row))
@@ -174,9 +174,9 @@ class Readouts(Panel):
             return
         for row, ((si_unit, extent), values) in enumerate(zip(self._channels, frame.data, strict=True)):
             extent.include(values[-1:])
-            unit, factor = display_unit(si_unit, extent.peak)
-            self.table.put(len(self._models) + row, 1, number(values[-1] * factor, extent.peak * factor))
-            self.table.put(len(self._models) + row, 2, unit, theme.MUTED)
+            scale = display_scale(si_unit, extent.peak)
+            self.table.put(len(self._models) + row, 1, number(scale(values[-1]), scale(extent.peak)))
+            self.table.put(len(self._models) + row, 2, scale.unit, theme.MUTED)
 
 
 class CycleTable(Panel):
@@ -241,9 +241,10 @@ class EventLog(Panel):
         cursor.movePosition(QTextCursor.MoveOperation.End)
         if not self.text.document().isEmpty():
             cursor.insertBlock()
+        message = f"Note: {event.message}" if event.kind == "note" else in_display_units(event.message)
         for text, colour in (
             (time.strftime("%H:%M:%S  "), theme.MUTED),
-            (f"Note: {event.message}" if event.kind == "note" else event.message, theme.LEVEL_COLOURS[event.level]),
+            (message, theme.LEVEL_COLOURS[event.level]),
         ):
             style = QTextCharFormat()
             style.setForeground(QColor(colour))

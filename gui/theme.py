@@ -5,14 +5,14 @@ from PySide6.QtGui import QColor, QPalette, QPen
 from PySide6.QtWidgets import QApplication, QLabel
 
 _PALETTES = {
-    "dark": "#14181f #1d232c #222934 #343e4d #e6eaf0 #9aa6b6 #7d8999 #5b6778 #27689b "
+    "dark": "#14181f #1d232c #222934 #343e4d #e6eaf0 #9aa6b6 #7d8999 #5b6778 #27689b #0e1116 "
     "#56b4e9 #4cd08a #ffb547 #ff7070 #c9a2ff #f78fc2",
-    "light": "#eef1f5 #ffffff #f3f5f8 #c5cdd8 #1a212b #4f5b6b #6b7686 #8794a5 #a8cdeb "
+    "light": "#eef1f5 #ffffff #f3f5f8 #c5cdd8 #1a212b #4f5b6b #6b7686 #8794a5 #a8cdeb #ffffff "
     "#0b66b2 #12783f #b35600 #c01d1d #7440c4 #b8307a",
 }
 
 # `use_theme` sets these, so read them as `theme.NAME` when a widget is made, and never copy them at import.
-WINDOW = PANEL = STRIPE = BORDER = TEXT = MUTED = FAINT = AXIS = HIGHLIGHT = ""
+WINDOW = PANEL = STRIPE = BORDER = TEXT = MUTED = FAINT = AXIS = HIGHLIGHT = FIELD = ""
 BLUE = GREEN = AMBER = RED = VIOLET = PINK = ""
 LEVEL_COLOURS: dict[str, str] = {}
 STATE_COLOURS: dict[str, str] = {}
@@ -23,10 +23,11 @@ Lines = tuple[tuple[str, tuple[int, ...]], ...]
 
 def use_theme(name: str) -> None:
     """For the widgets that are made from now on."""
-    global WINDOW, PANEL, STRIPE, BORDER, TEXT, MUTED, FAINT, AXIS, HIGHLIGHT, BLUE, GREEN, AMBER, RED, VIOLET, PINK
+    global WINDOW, PANEL, STRIPE, BORDER, TEXT, MUTED, FAINT, AXIS, HIGHLIGHT, FIELD
+    global BLUE, GREEN, AMBER, RED, VIOLET, PINK
     colours = _PALETTES[name].split()
-    WINDOW, PANEL, STRIPE, BORDER, TEXT, MUTED, FAINT, AXIS, HIGHLIGHT = colours[:9]
-    BLUE, GREEN, AMBER, RED, VIOLET, PINK = colours[9:]
+    WINDOW, PANEL, STRIPE, BORDER, TEXT, MUTED, FAINT, AXIS, HIGHLIGHT, FIELD = colours[:10]
+    BLUE, GREEN, AMBER, RED, VIOLET, PINK = colours[10:]
     LEVEL_COLOURS.update(info=TEXT, warning=AMBER, error=RED)
     MODE_COLOURS.update(live=AMBER, simulated=BLUE, replay=VIOLET)
     for colour, states in (
@@ -79,7 +80,13 @@ QMainWindow::separator {{ background: {WINDOW}; width: 6px; height: 3px; }}
 #caution {{ color: {AMBER}; }}
 #contact {{ font-weight: 700; }}
 #continue {{ background: {BLUE}; color: {WINDOW}; font-weight: 700; border: none; border-radius: 5px; }}
-#continue:disabled, #control:disabled {{ background: {STRIPE}; color: {MUTED}; }}
+#continue:disabled {{ background: {STRIPE}; color: {MUTED}; }}
+QPushButton:disabled {{ background: {STRIPE}; border: 1px solid {BORDER}; border-radius: 3px; padding: 3px 6px; }}
+QLineEdit, QAbstractSpinBox {{ background: {FIELD}; border: 1px solid {FAINT}; border-radius: 3px; padding: 2px; }}
+QLineEdit:focus, QAbstractSpinBox:focus {{ border-color: {BLUE}; }}
+QLineEdit:disabled, QAbstractSpinBox:disabled {{ background: {STRIPE}; border-color: {BORDER}; }}
+QAbstractSpinBox {{ qproperty-buttonSymbols: NoButtons; }}
+QComboBox:editable {{ background: {FIELD}; }}
 QTabBar {{ qproperty-drawBase: 0; }}
 QTabBar::tab {{ background: {WINDOW}; color: {MUTED}; padding: 3px 12px; border-bottom: 2px solid {BORDER}; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {BLUE}; }}
@@ -90,6 +97,7 @@ QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {BLUE}; }}
 #stop {{ background: #d32222; font-size: 25px; }}
 #stop:hover {{ background: #ec2d2d; }}
 #stop:pressed {{ background: #9c1616; }}
+#stop[blocked="true"] {{ background: {STRIPE}; color: {FAINT}; }}
 """
 
 
@@ -161,6 +169,11 @@ def slip_pen() -> QPen:
     colour.setAlpha(70)
     pen.setColor(colour)
     return pen
+
+
+def series_symbol(variant: int) -> str:
+    """As pyqtgraph names them. Shapes as well as colours tell points apart."""
+    return "otsd"[variant % 4]
 
 
 def series_pen(style: str, variant: int) -> QPen:

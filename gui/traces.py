@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..signals.arrays import Array
+from ..signals.decimation import peak_indices
 
 _PERIODS_SHOWN = 5
 _SHORTEST_SPAN = 0.25
 _USUAL_SPAN = 10.0
 _SLIP_MEMORY = 0.1
+_STRIDES = (0.005, 0.06)
+"""The least and greatest distance between a loop's points, as shares of its size."""
+_POINTS_A_STRETCH = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,27 @@ def history_span(duration: float | None, period: float | None) -> float:
     """Seconds of history that suit a step: a few cycles, and no more than the step itself."""
     span = _PERIODS_SHOWN * period if period else _USUAL_SPAN
     return max(min(span, duration or span), _SHORTEST_SPAN)
+
+
+def loop_points(x: Array, y: Array, most: int) -> tuple[Array, Array, bool]:
+    """About `most` points at most, to be joined by lines, and whether every lap is among them. The extremes always are.
+
+    They lie at even distances along the path. Of too long a path, stretches are kept, with a NaN after each.
+    """
+    if x.size <= most or not (finite := np.isfinite(x) & np.isfinite(y)).any():
+        return x[:most], y[:most], True
+    across, up = (np.nan_to_num(np.diff(v, prepend=v[0])) / (np.ptp(v[finite]) or 1.0) for v in (x, y))
+    travel = np.cumsum(np.minimum(np.hypot(across, up), 1.0))
+    stride = min(max(travel[-1] / most, _STRIDES[0]), _STRIDES[1])
+    paces = np.flatnonzero(np.diff(travel // stride, prepend=0) + np.diff(finite, prepend=True))
+    pick = np.union1d(paces, peak_indices(1, x, y))
+    every = round(pick.size / most)
+    if every <= 1:
+        return x[pick], y[pick], True
+    stretch = np.arange(pick.size) // _POINTS_A_STRETCH
+    kept = (stretch % every == 0) | np.isin(stretch, stretch[np.isin(pick, peak_indices(1, x, y))])
+    shown = kept | np.roll(kept, 1)
+    return x[pick][shown], np.where(kept, y[pick], np.nan)[shown], False
 
 
 def slip_spans(slip: Array, start: float, rate: float, pixels: int) -> tuple[Array, Array]:

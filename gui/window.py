@@ -55,8 +55,6 @@ class Dashboard(QMainWindow):
         StopKey(session)
 
         self.header.start_button.clicked.connect(self.start)
-        # On the press: a hurried hand may slide off the button before it lets go.
-        self.header.stop_button.pressed.connect(session.stop)
         self.offer.chosen.connect(lambda resume: workspace.attempt(lambda: self._start(resume)))
         session.changed.connect(self._lock_menus)
         workspace.noticed.connect(lambda text, level: self.header.show_notice(text, theme.LEVEL_COLOURS[level]))

@@ -19,7 +19,7 @@ _DIRECT_BINS = 1024
 """A stretch of no more bins is read from the run, so a bin is never wider than about a pixel."""
 _LOOP_BINS = 16
 _BLOCK_BINS = 256
-_MOST_JOINED, _MOST_DOTS = 20_000, 3000
+_MOST_DOTS = 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ class RunZoom:
         last = max(min(math.ceil(stop * rate) + 1, samples), first)
         if last - first <= _DIRECT_BINS * self._bin:
             lows = highs = self.reader.read(first, last)
-            loop, width, is_whole = lows[self.loop_rows], 1, last - first <= _MOST_JOINED
+            loop, width, is_whole = lows[self.loop_rows], 1, True
         elif self._index is None:
             return None
         else:

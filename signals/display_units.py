@@ -1,8 +1,12 @@
 """The units that results are shown in: one choice for the terminal, the dashboard and saved charts."""
 
 import math
+import re
+from dataclasses import dataclass
+from typing import TypeVar
 
-from .units import GRAVITY
+from .arrays import Array
+from .units import GRAVITY, force_length_time
 
 # For each SI unit: (the least peak, the unit shown, the factor from SI), largest first.
 _CHOICES = {
@@ -29,18 +33,71 @@ _US_CHOICES = {
     "N*s/m": ((0.0, "lbf*s/in", _INCH / _POUND),),
     "J": ((1e3, "kip*in", 1e-3 / (_INCH * _POUND)), (0.0, "lbf*in", 1 / (_INCH * _POUND))),
     "Pa": ((0.0, "psi", _INCH**2 / _POUND),),
+    "kg": ((0.0, "lb", GRAVITY / _POUND),),
+    "J/m^3/K": ((0.0, "psi/degF", _INCH**2 / _POUND / 1.8),),
 }
-_in_use = dict(_CHOICES)
+_OF_NEWTONS_METRES_SECONDS = re.compile(r"(?:\b[Nms]\b|[-\d.*/^() ])+")
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_METRIC = {"degC": ("degC", 1.0), "mm": ("m", 1e-3), "mm/s": ("m/s", 1e-3), "kN": ("N", 1e3)}
+_METRIC |= {unit: (unit, 1.0) for unit in ("m", "m/s", "N")}
+_IN_TEXT = re.compile(rf"(?<![\w.'\"/-])(?:({_NUMBER}) to )?({_NUMBER}) ({'|'.join(_METRIC)})(?![\w/*^])")
+_Values = TypeVar("_Values", float, Array)
+_system = "si"
+
+
+@dataclass(frozen=True)
+class DisplayScale:
+    """Call it with values in SI. A difference of two takes the factor alone."""
+
+    unit: str
+    factor: float
+    zero: float = 0.0
+
+    def __call__(self, values: _Values) -> _Values:
+        return values * self.factor + self.zero
+
+    def to_si(self, shown: float) -> float:
+        return (shown - self.zero) / self.factor
 
 
 def use_units(system: str) -> None:
-    """Either "si" or "us", for all that this process shows. Temperature stays in degC, since no factor gives degF."""
-    _in_use.clear()
-    _in_use.update(_CHOICES | (_US_CHOICES if system == "us" else {}))
+    """Either "si" or "us", for all that this process shows."""
+    global _system
+    _system = system
 
 
 def display_unit(si_unit: str, peak: float = 0.0) -> tuple[str, float]:
-    """The unit to show values up to `peak` in, and the factor from SI. "%" marks a fraction."""
-    choices = _in_use.get(si_unit, ((0.0, si_unit, 1.0),))
-    _, unit, factor = next((choice for choice in choices if abs(peak) >= choice[0]), choices[-1])
-    return unit, factor
+    """The unit to show values up to `peak` in, and the factor from SI. "%" marks a fraction.
+
+    No factor gives degF, so what may be a temperature needs `display_scale`.
+    """
+    choices = (_US_CHOICES.get(si_unit) if _system == "us" else None) or _CHOICES.get(si_unit)
+    if choices:
+        return next((choice for choice in choices if abs(peak) >= choice[0]), choices[-1])[1:]
+    if _system == "us" and _OF_NEWTONS_METRES_SECONDS.fullmatch(si_unit):
+        force, length, _ = force_length_time(si_unit)
+        return si_unit.replace("N", "lbf").replace("m", "in"), _POUND**-force * _INCH**-length
+    return si_unit, 1.0
+
+
+def display_scale(si_unit: str, peak: float = 0.0) -> DisplayScale:
+    if _system == "us" and si_unit == "degC":
+        return DisplayScale("°F", 1.8, 32.0)
+    return DisplayScale(*display_unit(si_unit, peak))
+
+
+def parameter_scale(si_unit: str) -> DisplayScale:
+    """Unprefixed, so that in SI a model's parameters read as they do in its file."""
+    return display_scale(si_unit) if _system == "us" and si_unit != "rad" else DisplayScale(si_unit, 1.0)
+
+
+def in_display_units(text: str) -> str:
+    """The engine writes its titles and messages in metric units, for the record. In US units, they are rewritten."""
+
+    def rewritten(match: re.Match[str]) -> str:
+        si_unit, size = _METRIC[match[3]]
+        values = [float(number) * size for number in match.group(1, 2) if number]
+        scale = display_scale(si_unit, max(map(abs, values)))
+        return " to ".join(f"{float(f'{scale(value):.4g}'):zg}" for value in values) + f" {scale.unit}"
+
+    return _IN_TEXT.sub(rewritten, text) if _system == "us" else text

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...signals import InputError
-from ..campaign_runs import load_execution
+from ..campaign_runs import Execution, load_execution
 
 
-def folder_to_report(runs: Sequence[Path]) -> Path:
-    """Their folder if they are of its latest campaign, which is the one that its report tells of. Else the one run."""
+def report_path(runs: Sequence[Path]) -> Path:
+    """Beside them. That of an earlier campaign is named after its first run, so it displaces no other."""
     parent = runs[0].parent
-    latest = {run.folder for step in load_execution(parent).steps for run in (*step.runs, *step.superseded)}
-    if latest.issuperset(runs):
-        return parent
-    if len(runs) > 1:
-        raise InputError("A report is of a folder's latest campaign, or of one run. Select runs of that, or just one.")
-    return runs[0]
+    theirs = _folders(load_execution(parent, containing=runs[0]))
+    if not theirs.issuperset(runs):
+        raise InputError("A report is of one campaign, and these runs are of several. Select runs of one.")
+    is_latest = theirs == _folders(load_execution(parent))
+    return parent / ("report.html" if is_latest else f"report-{min(theirs).name}.html")
+
+
+def _folders(execution: Execution) -> set[Path]:
+    return {run.folder for step in execution.steps for run in (*step.runs, *step.superseded)}

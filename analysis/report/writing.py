@@ -52,10 +52,16 @@ def _set_aside(paths: Sequence[Path]) -> tuple[Path, ...]:
 
 
 def write_report(
-    folder: str | Path, out: str | Path | None = None, *, fit_kind: str | None = None, progress: Progress | None = None
+    folder: str | Path,
+    out: str | Path | None = None,
+    *,
+    containing: Path | None = None,
+    fit_kind: str | None = None,
+    progress: Progress | None = None,
 ) -> WrittenReport:
     """Of the latest campaign in a folder of runs, or of one run. `out` is report.html in that folder by default.
 
+    `containing` names a run of the folder, whose campaign is reported in place of the latest.
     `fit_kind` is a kind, a sum of kinds, "auto" or "none"; by default the campaign's first model is fitted anew.
     `progress(share, what)` may raise to cancel, which leaves no file behind. See docs/report.md.
     """
@@ -68,7 +74,7 @@ def write_report(
         if path.is_dir():
             raise InputError(f"{path} is a folder. Choose another name for the report.")
     check_fit_kind(fit_kind)
-    execution = load_execution(folder)
+    execution = load_execution(folder, containing)
     drafts = [html.with_name(f".report-{uuid.uuid4().hex[:8]}.part") for _ in paths]
     try:
         html.parent.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ from PySide6.QtCore import QUrl, Signal
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QDialog, QFileDialog, QHBoxLayout, QWidget
 
-from ...records import HarmonicTable
+from ...records import HarmonicTable, ImportOptions
 from ..background import Progress, Task
 from ..buttons import button
 from ..workspace import Workspace
@@ -27,6 +27,7 @@ class ReviewActions(QWidget):
     """A stored run: the first, where gaps have split the file."""
     fitted = Signal(Path)
     """A model file."""
+    replay_wanted = Signal(Path, ImportOptions)
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
@@ -44,7 +45,7 @@ class ReviewActions(QWidget):
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         for each, tip in (
-            (self.import_button, "Store a data file as a run"),
+            (self.import_button, "Store a data file as a run, or replay it"),
             (self.fit_button, "Fit a model to the selected runs and range"),
             (self.export_button, "Write the selected runs as CSV, Excel, MATLAB, HDF5 or UFF"),
             (self.report_button, "Write the report of the campaign that the selected runs belong to"),
@@ -64,6 +65,7 @@ class ReviewActions(QWidget):
     def import_file(self, path: Path) -> None:
         dialog = self._open(ImportDialog(self._workspace, self, Path(path)))
         dialog.imported.connect(self._hand_on)
+        dialog.replay_chosen.connect(lambda options: self.replay_wanted.emit(Path(path), options))
         dialog.table_chosen.connect(lambda table: self._fit([Path(path)], None, table))
 
     def _open(self, dialog: D) -> D:
@@ -106,9 +108,9 @@ class ReviewActions(QWidget):
 
         def job(progress: Progress) -> "WrittenReport":
             from ...analysis.report import write_report
-            from ...analysis.report.scope import folder_to_report
+            from ...analysis.report.scope import report_path
 
-            return write_report(folder_to_report(runs), progress=progress)
+            return write_report(runs[0].parent, report_path(runs), containing=runs[0], progress=progress)
 
         self.open_report_button.hide()
         self._reporting = self._workspace.tasks.start("Report", job, self._offer_report)

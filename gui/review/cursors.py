@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QDoubleSpinBox, QHBoxLayout, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
 
-from ...signals.display_units import display_unit
+from ...signals.display_units import display_scale
 from ..panel import Panel
 from ..theme import plain_label
 from .series import Series, peak_of
@@ -74,13 +74,13 @@ class Cursors(Panel):
         pairs = [np.array([np.nan if at is None else at[each.row] for at in values[each.run]]) for each in series]
         for row, (each, pair) in enumerate(zip(series, pairs, strict=True)):
             alike = [own for other, own in zip(series, pairs, strict=True) if other.channel.unit == each.channel.unit]
-            unit, factor = display_unit(each.channel.unit, peak_of(alike))
-            a, b = (factor * pair).tolist()
-            decimals = _DIGITS - 1 - math.floor(math.log10(peak_of([factor * pair]) or 1.0))
+            scale = display_scale(each.channel.unit, peak_of(alike))
+            a, b = scale(pair).tolist()
+            decimals = _DIGITS - 1 - math.floor(math.log10(peak_of([scale(pair)]) or 1.0))
             numbers = [
                 f"{round(value, decimals):z.{_DIGITS + 1}g}" if np.isfinite(value) else "-" for value in (a, b, b - a)
             ]
-            for column, text in enumerate((each.label, *numbers, unit)):
+            for column, text in enumerate((each.label, *numbers, scale.unit)):
                 cell = QTableWidgetItem(text)
                 cell.setToolTip(text)
                 if 0 < column < 4:

@@ -22,7 +22,7 @@ from ...analysis.fitting.selected import (
 )
 from ...records import HarmonicTable
 from ...signals import InputError
-from ...signals.display_units import display_unit
+from ...signals.display_units import display_scale
 from ..background import Progress
 from ..buttons import button
 from ..chart import ChartPlot
@@ -223,9 +223,9 @@ def _parameter_rows(result: Fit) -> list[tuple[str, ...]]:
     entries += [(name, value, "", "") for name, value in result.derived.items()]
     rows = []
     for name, value, si_unit, ends in entries:
-        unit, factor = display_unit(si_unit, value)
-        interval = (ends, ends) if isinstance(ends, str) else (_figure(end * factor) for end in ends)
-        rows.append((name, _figure(value * factor), *interval, unit or "-"))
+        scale = display_scale(si_unit, value)
+        interval = (ends, ends) if isinstance(ends, str) else (_figure(scale(end)) for end in ends)
+        rows.append((name, _figure(scale(value)), *interval, scale.unit or "-"))
     return rows
 
 

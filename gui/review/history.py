@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from ...records.run_zoom import RunZoom, Stretch
-from ...signals.display_units import display_unit
+from ...signals.display_units import display_scale
 from .. import theme
 from ..axes import Curve, new_canvas
 from ..legend import Legend
@@ -32,7 +32,7 @@ class History(QWidget):
         self.box.disableAutoRange()
         self.item.setLabel("bottom", "Time (s)")
         pens, legend = pens_for(series), Legend()
-        legend.show_entries({each.label: (pen, False) for each, pen in zip(series, pens, strict=True)})
+        legend.show_entries({each.label: (pen, "") for each, pen in zip(series, pens, strict=True)})
         self.curves, self.bands = [Curve(pen) for pen in pens], []
         for pen in pens:
             colour = pen.color()
@@ -51,21 +51,21 @@ class History(QWidget):
         parts = [(stretches[each.run], each.row) for each in self.series if each.run in stretches]
         values = np.concatenate([[], *(side[row] for part, row in parts for side in (part.lows, part.highs))])
         si_unit = self.series[0].channel.unit
-        unit, factor = display_unit(si_unit, peak_of([values]))
-        name_axis(self.item, "left", f"{_QUANTITIES.get(si_unit, 'Value')} ({unit or 'no unit'})")
+        scale = display_scale(si_unit, peak_of([values]))
+        name_axis(self.item, "left", f"{_QUANTITIES.get(si_unit, 'Value')} ({scale.unit or 'no unit'})")
         for each, curve, band in zip(self.series, self.curves, self.bands, strict=True):
             curve.setData([], [])
             band.setData([], [])
             if (part := stretches.get(each.run)) is None:
                 continue
-            lows, highs = factor * part.lows[each.row], factor * part.highs[each.row]
+            lows, highs = scale(part.lows[each.row]), scale(part.highs[each.row])
             if part.lows is part.highs:
                 curve.setData(part.time, lows, connect="finite")
                 continue
             band.setData(np.repeat(part.time, 2), np.column_stack((lows, highs)).ravel(), connect="finite")
             if len(self.series) <= _MOST_OUTLINED:
                 curve.setData(np.r_[part.time, 0, part.time], np.r_[highs, np.nan, lows], connect="finite")
-        if (finite := factor * values[np.isfinite(values)]).size:
+        if (finite := scale(values[np.isfinite(values)])).size:
             low, high = finite.min(), finite.max()
             self.box.setYRange(low, high + 0.12 * (high - low), padding=0.05)  # Room for the cursors' names.
 

@@ -1,6 +1,8 @@
-"""Shows a data file's first rows, lets a user say what its columns are, and stores it as a run."""
+"""Shows a data file's first rows, lets a user say what its columns are, and stores it as a run or replays it."""
 
 import math
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
@@ -44,6 +46,24 @@ _AUTOMATIC = "automatic"
 _ROWS_SHOWN = 50
 _SETTLE_MS = 150
 _COLUMN_PIXELS = 170
+_FIELD_OF_FLAG = {
+    r"--map(?: \w+=\S*[^\s.,:])?": "a Role and Unit above",
+    r"--rate(?: HZ)?": "the Sample rate",
+    r"--part(?: NAME or NUMBER)?": "the Sheet or part",
+    r"--scale\b": "the Scales",
+    r"--flip-force": "Reversing the sign",
+    r"--decimal": "the Decimal mark",
+    r"--day-first or --month-first": "the order of the Dates",
+    r"--encoding": "the Encoding",
+}
+
+
+def _naming_fields(message: str) -> str:
+    """The readers name the command line's flags."""
+    message = re.sub(r"^--map (\w+)=(\S+?)(?::\S+)?:", r"Column \2, as the \1:", message)
+    for flag, field in _FIELD_OF_FLAG.items():
+        message = re.sub(flag, field, message)
+    return message
 
 
 class ImportDialog(TaskDialog):
@@ -52,6 +72,7 @@ class ImportDialog(TaskDialog):
     imported = Signal(list)
     table_chosen = Signal(HarmonicTable)
     """A table of harmonic results is no run, and can only be fitted."""
+    replay_chosen = Signal(ImportOptions)
 
     def __init__(self, workspace: Workspace, parent: QWidget, path: Path) -> None:
         super().__init__(workspace, parent, f"Import {path.name}")
@@ -75,6 +96,8 @@ class ImportDialog(TaskDialog):
         self.decimal, self.dates = choice(_DECIMALS), choice(_DATES)
         self.folder = PathField(path.absolute().parent / "imported")
         self.import_button = button("Import", lambda: self.attempt(self._store))
+        self.replay_button = button("Replay without importing", self._replay)
+        self.replay_button.setToolTip("With the models and at the speed that are chosen on the Review page")
         self._settling = QTimer(self, singleShot=True, interval=_SETTLE_MS)
         self._settling.timeout.connect(self._read)
         self.finished.connect(self._settling.stop)
@@ -91,15 +114,14 @@ class ImportDialog(TaskDialog):
         self._read()
 
     def _lay_out(self) -> None:
-        # The readers' messages name the command line's flags, so the labels do too.
         left, right, forms = QFormLayout(), QFormLayout(), QHBoxLayout()
-        left.addRow("Sample rate (--rate)", self.rate)
-        left.addRow("Sheet or part (--part)", self.part)
-        left.addRow("Scales (--scale)", self.scales)
-        left.addRow("Force (--flip-force)", self.flip_force)
-        right.addRow("Decimal mark (--decimal)", self.decimal)
-        right.addRow("Dates (--day-first)", self.dates)
-        right.addRow("Encoding (--encoding)", self.encoding)
+        left.addRow("Sample rate", self.rate)
+        left.addRow("Sheet or part", self.part)
+        left.addRow("Scales", self.scales)
+        left.addRow("Force", self.flip_force)
+        right.addRow("Decimal mark", self.decimal)
+        right.addRow("Dates", self.dates)
+        right.addRow("Encoding", self.encoding)
         right.addRow("Store the run in", self.folder)
         forms.setSpacing(16)
         for form in (left, right):
@@ -108,10 +130,14 @@ class ImportDialog(TaskDialog):
         layout = QVBoxLayout(self)
         layout.addWidget(self.table, stretch=1)
         layout.addLayout(forms)
-        self.finish_layout(layout, self.import_button)
+        self.finish_layout(layout, self.replay_button, self.import_button)
+
+    def say(self, text: str, level: str = "info", warnings: Iterable[str] = ()) -> None:
+        super().say(_naming_fields(text), level, map(_naming_fields, warnings))
 
     def enable(self) -> None:
         self.import_button.setEnabled(self._data is not None and not self.busy)
+        self.replay_button.setEnabled(isinstance(self._data, Recording) and not self.busy)
         self.import_button.setText("Fit…" if isinstance(self._data, HarmonicTable) else "Import")
 
     def _options(self) -> ImportOptions:
@@ -173,7 +199,7 @@ class ImportDialog(TaskDialog):
                 # A unit would apply to the file's numbers, and not to those that are shown in SI.
                 self._add_choices(index, takes_unit=preview.is_table or not column.unit)
         self.table.setRowCount(2 + rows)
-        self.table.setVerticalHeaderLabels(["Role (--map)", "Unit", *(str(row + 1) for row in range(rows))])
+        self.table.setVerticalHeaderLabels(["Role", "Unit", *(str(row + 1) for row in range(rows))])
         for index, column in enumerate(columns):
             for row, value in enumerate(column.values[:rows], 2):
                 item = QTableWidgetItem("" if math.isnan(value) else f"{value:.8g}")
@@ -232,6 +258,10 @@ class ImportDialog(TaskDialog):
         elif data is not None:
             folder = self.folder.path()
             self.work("Importing", lambda progress: store_runs(data, folder, progress), self._finish)
+
+    def _replay(self) -> None:
+        self.accept()
+        self.replay_chosen.emit(self._options())
 
     def _finish(self, runs: list[Path]) -> None:
         self.accept()

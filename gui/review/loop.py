@@ -4,24 +4,38 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtGui import QPen, QResizeEvent
+from PySide6.QtGui import QPen
 
 from ...records.run_zoom import RunZoom, Stretch
+from ...signals.arrays import Array
 from ...signals.display_units import display_unit
 from ..axes import Curve, new_canvas
 from ..legend import Legend
 from ..panel import Panel
+from ..traces import loop_points
 from .series import Series, name_axis, peak_of, pens_for
 
 _TITLE = "Force against displacement"
 _MOST_SMOOTHED = 4000
 """Points. Thick, smoothed lines through more of them are too slow for a seek."""
+_MOST_JOINED = 12_000
+_MOST_CROSSES = 200
 
 
 def _hairline(pen: QPen) -> pg.PlotCurveItem:
     thin = QPen(pen)
     thin.setWidth(1)
     return pg.PlotCurveItem(pen=thin, antialias=False)
+
+
+def _marks(x: Array, y: Array, pen: QPen, symbol: str) -> pg.ScatterPlotItem:
+    """A measurement is a cloud of fine dots. A prediction is crosses, few enough to be seen as such."""
+    finite = np.isfinite(x) & np.isfinite(y)
+    x, y = x[finite], y[finite]
+    if symbol == "x" and x.size > _MOST_CROSSES:
+        few = np.r_[0 : x.size : x.size // _MOST_CROSSES, x.argmin(), x.argmax(), y.argmin(), y.argmax()]
+        x, y = x[few], y[few]
+    return pg.ScatterPlotItem(x, y, pen=None, brush=pen.color(), symbol=symbol, size=9 if symbol == "x" else 3)
 
 
 class Loop(Panel):
@@ -42,26 +56,21 @@ class Loop(Panel):
         self.item.clear()
         name_axis(self.item, "bottom", f"Displacement ({x_unit})")
         name_axis(self.item, "left", f"Force ({y_unit})")
-        for each, pen, x, y, is_whole in shown:
-            if is_whole:
+        entries, is_complete = {}, True
+        for each, pen, x, y, are_neighbours in shown:
+            symbol = "" if are_neighbours else "x" if each.is_predicted else "o"
+            if are_neighbours:
+                x, y, has_all_laps = loop_points(x, y, _MOST_JOINED)
                 drawn = Curve(pen) if x.size <= _MOST_SMOOTHED else _hairline(pen)
                 drawn.setData(x_factor * x, y_factor * y, connect="finite")
             else:
-                kept = np.isfinite(x) & np.isfinite(y)
-                symbol, size = ("x", 5) if each.is_predicted else ("o", 3)
-                drawn = pg.ScatterPlotItem(
-                    x_factor * x[kept], y_factor * y[kept], pen=None, brush=pen.color(), symbol=symbol, size=size
-                )
-                drawn.setZValue(not each.is_predicted)
+                drawn, has_all_laps = _marks(x_factor * x, y_factor * y, pen, symbol), False
             self.item.addItem(drawn)
-        entries = {each.label: (pen, not is_whole) for each, pen, _, _, is_whole in shown}
-        if entries != self.legend.entries:
-            self.legend.show_entries(entries)
-            self.legend.resizeEvent(QResizeEvent(self.legend.size(), self.legend.size()))
-            self.legend.update()
+            entries[each.label], is_complete = (pen, symbol), is_complete and has_all_laps
+        self.legend.show_entries(entries)
         if not any(each.run.loop_rows for each in series) and series:
             self.set_title("No loop: it needs force and displacement")
         elif not forces:
             self.set_title(f"{_TITLE}: tick a force")
         else:
-            self.set_title(_TITLE if all(entry[4] for entry in shown) else f"{_TITLE} (thinned, peaks kept)")
+            self.set_title(_TITLE if is_complete else f"{_TITLE} (thinned, peaks kept)")

@@ -13,7 +13,7 @@ from ...records.run_list import find_runs, summarise
 from ...records.run_zoom import RunZoom
 from ...signals import InputError
 from ..background import Task
-from ..panel import Panel, split
+from ..panel import Panel, remembered, split
 from ..theme import plain_label
 from ..workspace import Workspace
 from .actions import ReviewActions
@@ -56,6 +56,7 @@ class ReviewPage(QWidget):
         self.viewer.cursors.moved.connect(self._pass_on_selection)
         self.viewer.index_wanted.connect(self._index)
         self.actions_bar.imported.connect(self.open)
+        self.actions_bar.replay_wanted.connect(self.replay_bar.replay)
         self.actions_bar.fitted.connect(self.replay_bar.add_model)
         workspace.session.finished.connect(lambda _: self.isVisible() and self._list_last_runs())
 
@@ -68,13 +69,16 @@ class ReviewPage(QWidget):
         self._stack.addWidget(self.message)
         self._stack.addWidget(self.viewer)
         lists = split(Qt.Orientation.Vertical, (self._run_panel, 58), (Panel("Channels", self.channels), 42))
+        columns = split(Qt.Orientation.Horizontal, (lists, 25), (self._stack, 75))
+        for key, splitter in (("review-lists", lists), ("review-columns", columns)):
+            remembered(splitter, self._workspace.preferences, key)
         row = QHBoxLayout()
         row.addWidget(self.actions_bar)
         row.addStretch()
         row.addWidget(self.replay_bar)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(split(Qt.Orientation.Horizontal, (lists, 25), (self._stack, 75)), stretch=1)
+        layout.addWidget(columns, stretch=1)
         layout.addLayout(row)
 
     def open(self, path: Path) -> None:

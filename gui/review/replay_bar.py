@@ -1,4 +1,4 @@
-"""Starts the replay of a run, with the models and at the speed that were chosen."""
+"""Starts the replay of a run or a data file, with the models and at the speed that were chosen."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton, QWid
 from ...analysis.model_files import presets
 from ...control import replay_plan
 from ...control.replay_seek import replay_from
-from ..replay_dialog import ReplayDialog
+from ...records import ImportOptions
 from ..workspace import Workspace
 from .transport import play, speed_choice
 
@@ -23,8 +23,6 @@ class ReplayBar(QWidget):
         self._start = 0.0
         self.choices: dict[Path, QAction] = {}
         self.button, self.models_button, self.speed = QPushButton(), QPushButton(), speed_choice()
-        self.file_button = QPushButton("Replay a file…")
-        self.file_button.setToolTip("Play a data file without storing it as a run")
         self.models_button.setToolTip("With none ticked, a run is replayed with the models that it was recorded with.")
         self.menu = QMenu(self)
         self.menu.addAction("Add model files…", self._pick_models)
@@ -35,10 +33,9 @@ class ReplayBar(QWidget):
         self.models_button.setMenu(self.menu)
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.models_button, self.speed, self.button, self.file_button):
+        for widget in (self.models_button, self.speed, self.button):
             row.addWidget(widget)
-        self.button.clicked.connect(self._replay)
-        self.file_button.clicked.connect(self._replay_file)
+        self.button.clicked.connect(lambda: self._run and self.replay(self._run, start=self._start))
         self._name_models()
         self.select(None, 0.0)
 
@@ -75,18 +72,10 @@ class ReplayBar(QWidget):
         dialog.finished.connect(dialog.deleteLater)
         dialog.open()
 
-    def _replay(self) -> None:
-        run, models, start, speed = self._run, self.models, self._start, self.speed.currentData()
-        if run is not None:
-            self._workspace.tasks.start(
-                "Preparing the replay",
-                lambda progress: replay_from(replay_plan(run, models, progress=progress), start, speed),
-                lambda plan: play(self._workspace, plan),
-            )
-
-    def _replay_file(self) -> None:
-        dialog = ReplayDialog(self)
-        dialog.models.setPlainText("\n".join(map(str, self.models)))
-        dialog.accepted.connect(lambda: dialog.plan and play(self._workspace, dialog.plan))
-        dialog.finished.connect(dialog.deleteLater)
-        dialog.open()
+    def replay(self, source: Path, options: ImportOptions | None = None, start: float = 0.0) -> None:
+        models, speed = self.models, self.speed.currentData()
+        self._workspace.tasks.start(
+            "Preparing the replay",
+            lambda progress: replay_from(replay_plan(source, models, options=options, progress=progress), start, speed),
+            lambda plan: play(self._workspace, plan),
+        )

@@ -15,7 +15,6 @@ from PySide6.QtWidgets import (
     QLineEdit,
     QPlainTextEdit,
     QProgressBar,
-    QPushButton,
     QVBoxLayout,
     QWidget,
 )
@@ -78,7 +77,7 @@ class PathField(QWidget):
 
 
 class TaskDialog(QDialog):
-    """It covers the window's own progress bar, Cancel and STOP, so it has its own. Closing it cancels its work."""
+    """It covers the window's own progress bar and Cancel, so it has its own. Closing it cancels its work."""
 
     def __init__(self, workspace: Workspace, parent: QWidget, title: str) -> None:
         super().__init__(parent)
@@ -91,10 +90,6 @@ class TaskDialog(QDialog):
         self.bar = QProgressBar()
         self.cancel_button, self.close_button = button("Cancel", self._give_up), button("Close", self.reject)
         self.replace = QCheckBox("Replace what is there")
-        self.stop_button = QPushButton("STOP (Esc)", autoDefault=False)
-        self.stop_button.setObjectName("stop")
-        self.stop_button.pressed.connect(workspace.session.stop)
-        workspace.session.changed.connect(self._offer_stop)
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self._show_progress)
 
@@ -103,16 +98,12 @@ class TaskDialog(QDialog):
         row.addWidget(self.bar, stretch=4)
         row.addWidget(self.cancel_button)
         row.addStretch(1)
-        for widget in (self.replace, *buttons, self.close_button, self.stop_button):
+        for widget in (self.replace, *buttons, self.close_button):
             row.addWidget(widget)
         layout.addWidget(self.messages)
         layout.addLayout(row)
         self.withdraw_consent()
         self._set_task(None)
-        self._offer_stop()
-
-    def _offer_stop(self) -> None:
-        self.stop_button.setVisible(self.workspace.session.busy)
 
     @property
     def busy(self) -> bool:

@@ -6,7 +6,8 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 from ...records.run_zoom import RunZoom
-from ..panel import Panel, split
+from ...signals.display_units import in_display_units
+from ..panel import Panel, remembered, split
 from ..theme import plain_label
 from ..workspace import Workspace
 from .cursors import Cursors
@@ -48,9 +49,12 @@ class Viewer(QWidget):
             button.clicked.connect(action)
             panel.title_row.addWidget(button)
         side = split(Qt.Orientation.Vertical, (self.loop, 62), (self.cursors, 38))
+        columns = split(Qt.Orientation.Horizontal, (panel, 58), (side, 42))
+        for key, splitter in (("review-side", side), ("review-plots", columns)):
+            remembered(splitter, workspace.preferences, key)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(split(Qt.Orientation.Horizontal, (panel, 58), (side, 42)))
+        layout.addWidget(columns)
         # A drag asks many times between two frames.
         self._redraw = QTimer(self, singleShot=True, interval=0)
         self._redraw.timeout.connect(lambda: workspace.attempt(self.draw))
@@ -95,7 +99,7 @@ class Viewer(QWidget):
             plot.draw(stretches)
         self.loop.draw(self._series, stretches)
         notes = [
-            f"{reader.folder.name}: {reader.status}. {reader.cause}"
+            f"{reader.folder.name}: {reader.status}. {in_display_units(reader.cause)}"
             for reader in (run.reader for run in self._runs)
             if reader.status != "completed"
         ][:2]

@@ -8,27 +8,16 @@ import pytest
 
 pytest.importorskip("PySide6.QtWidgets", reason="Qt's system libraries are missing", exc_type=ImportError)
 
+from gui_support import click, wait
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QApplication, QDialog
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QDialog, QFileDialog, QMessageBox
 
-from damperlab.control import load_plan, write_template
+from damperlab.control import EngineProcess, load_plan, write_template
 from damperlab.control.messages import Outcome
-from damperlab.gui.replay_dialog import ReplayDialog
-from damperlab.gui.window import Dashboard
 from support import make_campaign, sine
 
-PATIENCE_MS = 90_000
 SINE = '[[steps]]\nkind = "sine"\namplitude = "2 mm"\nfrequency = "2 Hz"\ncycles = {}\n'
-
-
-@pytest.fixture
-def window(qtbot):
-    dashboard = Dashboard()
-    qtbot.addWidget(dashboard)
-    with qtbot.waitActive(dashboard):
-        dashboard.show()
-        dashboard.activateWindow()
-    return dashboard
 
 
 def sine_plan(folder, cycles, speed):
@@ -38,16 +27,12 @@ def sine_plan(folder, cycles, speed):
     return load_plan(campaign, simulate=True, speed=speed, out=folder / "runs")
 
 
-def click(qtbot, button):
-    qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
-
-
 def wait_for_cycle(qtbot, window):
-    qtbot.waitUntil(lambda: window.run.cycles.table.rowCount() > 0, timeout=PATIENCE_MS)
+    wait(qtbot, lambda: window.run.cycles.table.rowCount() > 0)
 
 
 def wait_for_outcome(qtbot, window):
-    qtbot.waitUntil(lambda: window.session.outcome is not None, timeout=PATIENCE_MS)
+    wait(qtbot, lambda: window.session.outcome is not None)
     return window.session.outcome
 
 
@@ -61,7 +46,7 @@ def stored_status(run):
 
 def test_start_runs_to_completion(qtbot, window, tmp_path):
     window.open_plan(sine_plan(tmp_path, cycles=5, speed=math.inf))
-    qtbot.waitUntil(lambda: window.header.state.text() == "IDLE", timeout=PATIENCE_MS)
+    wait(qtbot, lambda: window.header.state.text() == "IDLE")
     assert window.header.mode.text() == "SIMULATED"
     click(qtbot, window.header.start_button)
     (run,) = wait_for_outcome(qtbot, window).runs
@@ -99,7 +84,7 @@ def test_a_leak_shows_as_an_alarm_and_as_drift(qtbot, window, tmp_path):
     assert predicted[-1] > measured[-1] + 1
 
     c0 = window.run.view.drift.curves[0]
-    qtbot.waitUntil(lambda: window.run.cycles.table.rowCount() in c0.getData()[0], timeout=PATIENCE_MS)
+    wait(qtbot, lambda: window.run.cycles.table.rowCount() in c0.getData()[0])
     assert c0.getData()[1][-1] == pytest.approx(70, rel=0.05)
     window.open_plan(plan)
     assert not window.header.alarm.isVisible()
@@ -130,6 +115,28 @@ def test_stop_by_click_then_by_key_under_a_menu_and_under_a_dialog(qtbot, window
     assert [stored_status(run) for run in runs] == ["stopped"] * 3
 
 
+def test_stop_can_be_clicked_in_a_file_picker_and_in_a_question(qtbot, window, monkeypatch):
+    stops, session = [], window.session
+    question = QMessageBox(QMessageBox.Icon.Question, "", "Save?", QMessageBox.StandardButton.Save, window)
+    question.open()
+    monkeypatch.setattr(session, "_end", stops.append)
+    monkeypatch.setattr(session, "_armed", True)
+    session.changed.emit()
+    for count, dialog in enumerate((question, QFileDialog(window)), 1):
+        dialog.open()
+        QApplication.processEvents()
+        assert window.header.stop_button.property("blocked")
+        # Through the window system, which keeps clicks from a window under a dialog.
+        for button in (window.header.stop_button, dialog.layout().menuBar()):
+            place = button.mapTo(button.window(), button.rect().center())
+            QTest.mouseClick(button.window().windowHandle(), Qt.MouseButton.LeftButton, pos=place)
+        assert stops == [EngineProcess.stop] * count
+        dialog.accept() if dialog is question else dialog.reject()
+    assert not window.header.stop_button.property("blocked")
+    session._armed = False
+    session.changed.emit()
+
+
 def test_closing_in_mid_test_stops_the_rig(qtbot, window, tmp_path):
     others = set(multiprocessing.active_children())
     window.open_plan(sine_plan(tmp_path, cycles=2000, speed=8), autostart=True)
@@ -142,18 +149,16 @@ def test_closing_in_mid_test_stops_the_rig(qtbot, window, tmp_path):
 def test_a_measured_file_replays_beside_a_model(qtbot, window, shared, tmp_path):
     model = tmp_path / "guess.toml"
     model.write_text('kind = "fractional-maxwell"\n[parameters]\nc0 = 15000\nlam = 0.3\nr = 0.6\n', encoding="utf-8")
-    dialog = ReplayDialog(window)
-    dialog.source.setText(str(tmp_path / "absent.txt"))
-    dialog.accept()
-    assert dialog.plan is None
-    assert "absent.txt" in dialog.problem.text()
-
-    dialog.source.setText(str(shared / "data/measured/mr_utfsm/10mm1Hz0x5A.txt"))
-    dialog.models.setPlainText(str(model))
-    dialog.mapping.setPlainText("time=1:s\ndisplacement=2:mm\nforce=4:N")
-    dialog.speed.setCurrentText("As fast as possible")
-    dialog.accept()
-    window.open_plan(dialog.plan, autostart=True)
+    page = window.review
+    page.replay_bar.add_model(model)
+    page.replay_bar.speed.setCurrentText("As fast as possible")
+    page.open(shared / "data/measured/mr_utfsm/10mm1Hz0x5A.txt")
+    dialog = page.actions_bar.dialog
+    wait(qtbot, lambda: dialog.roles)
+    for index, role, unit in ((0, "time", "s"), (1, "displacement", "mm"), (3, "force", "N")):
+        dialog.roles[index].setCurrentText(role)
+        dialog.units[index].setCurrentText(unit)
+    click(qtbot, dialog.replay_button)
     assert wait_for_outcome(qtbot, window).status == "completed"
     assert window.header.mode.text() == "REPLAY"
     assert np.median([float(text) for text in column(window.run.cycles.table, 2)]) == pytest.approx(1.02, abs=0.01)
@@ -185,33 +190,29 @@ def test_hold_note_skip_abort_and_resume_the_campaign(qtbot, window, tmp_path):
     window.open_plan(load_plan(campaign, simulate=True, speed=8), autostart=True)
     controls = window.run.controls
 
-    def press(button):
-        qtbot.waitUntil(button.isEnabled, timeout=PATIENCE_MS)
-        click(qtbot, button)
-
     def wait_for_step(index):
-        qtbot.waitUntil(lambda: window.session.status.step == index, timeout=PATIENCE_MS)
+        wait(qtbot, lambda: window.session.status.step == index)
 
     wait_for_cycle(qtbot, window)
-    press(controls.hold)
-    qtbot.waitUntil(lambda: window.header.state.text() == "HOLDING", timeout=PATIENCE_MS)
+    click(qtbot, controls.hold)
+    wait(qtbot, lambda: window.header.state.text() == "HOLDING")
     qtbot.keyClicks(controls.note, "<b>warm</b>")
     qtbot.keyClick(controls.note, Qt.Key.Key_Return)
-    press(controls.resume)
-    qtbot.waitUntil(lambda: window.header.state.text() == "RUNNING", timeout=PATIENCE_MS)
-    qtbot.waitUntil(lambda: window.run.log.text.toPlainText().count("Started") == 2, timeout=PATIENCE_MS)
-    press(controls.skip)
+    click(qtbot, controls.resume)
+    wait(qtbot, lambda: window.header.state.text() == "RUNNING")
+    wait(qtbot, lambda: window.run.log.text.toPlainText().count("Started") == 2)
+    click(qtbot, controls.skip)
     wait_for_step(1)
-    press(controls.abort)
+    click(qtbot, controls.abort)
     wait_for_outcome(qtbot, window)
     assert column(window.run.steps.table, 2)[:2] == ["skipped", "aborted"]
     assert "Note: <b>warm</b>" in window.run.log.text.toPlainText()
 
-    press(window.header.start_button)
+    click(qtbot, window.header.start_button)
     assert window.offer.isVisible() and not window.session.busy
-    press(window.offer.resume)
+    click(qtbot, window.offer.resume)
     wait_for_step(1)
-    press(controls.skip)
+    click(qtbot, controls.skip)
     assert [run.step for run in wait_for_outcome(qtbot, window).runs] == [2]
     assert column(window.run.steps.table, 2) == ["done before", "skipped", "completed"]
     assert window.run.steps.progress.value() == 1000
@@ -220,10 +221,10 @@ def test_hold_note_skip_abort_and_resume_the_campaign(qtbot, window, tmp_path):
 def test_a_live_rig_starts_only_once_armed_and_stop_disarms_it(qtbot, window, tmp_path):
     plan = load_plan(make_campaign(tmp_path, [sine()], **{"monitor.drift": False}), simulate=True)
     window.open_plan(replace(plan, mode="live"), autostart=True)
-    qtbot.waitUntil(window.run.controls.arm.isEnabled, timeout=PATIENCE_MS)
+    wait(qtbot, window.run.controls.arm.isEnabled)
     assert not (window.header.start_button.isEnabled() or window.session.busy)
     click(qtbot, window.run.controls.arm)
-    qtbot.waitUntil(window.header.start_button.isEnabled, timeout=PATIENCE_MS)
+    wait(qtbot, window.header.start_button.isEnabled)
     assert window.header.state.text() == "ARMED"
     click(qtbot, window.header.stop_button)
     outcome = wait_for_outcome(qtbot, window)

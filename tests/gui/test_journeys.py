@@ -1,21 +1,23 @@
 import numpy as np
+import openpyxl
 import pytest
 
 pytest.importorskip("PySide6.QtWidgets", reason="Qt's system libraries are missing", exc_type=ImportError)
 
+from gui_support import PATIENCE_MS, click, type_in, wait
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QWidget
 
 from damperlab.analysis import load_model
+from damperlab.analysis.report.scope import report_path
 from damperlab.gui.preferences import Preferences
 from damperlab.gui.review.actions import ReviewActions
-from damperlab.gui.window import Dashboard
 from damperlab.gui.workspace import Workspace
-from damperlab.records import RunReader, read_recording
+from damperlab.records import ImportOptions, RunReader, read_recording
 from damperlab.records.importing import store_runs
+from damperlab.signals import InputError
 
-PATIENCE_MS = 60_000
 STIFFNESS, DAMPING = 2e5, 3e3
 
 
@@ -46,40 +48,27 @@ def run(tmp_path):
     return store_runs(read_recording(kelvin_file(tmp_path)), tmp_path / "runs", lambda *_: None)[0]
 
 
-def click(qtbot, button):
-    qtbot.waitUntil(button.isEnabled, timeout=PATIENCE_MS)
-    qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
-
-
-def type_in(qtbot, field, text):
-    field.selectAll()
-    qtbot.keyClicks(field, text)
-
-
 def map_column(qtbot, dialog, index, role, unit):
     qtbot.keyClicks(dialog.roles[index], role)
     type_in(qtbot, dialog.units[index].lineEdit(), unit)
 
 
 def wait_for_message(qtbot, dialog, text):
-    qtbot.waitUntil(lambda: text in dialog.messages.toPlainText(), timeout=PATIENCE_MS)
+    wait(qtbot, lambda: text in dialog.messages.toPlainText())
 
 
 def fit_as(qtbot, dialog, kind):
     type_in(qtbot, dialog.kind.lineEdit(), kind)
     click(qtbot, dialog.fit_button)
-    qtbot.waitUntil(lambda: not dialog.busy, timeout=PATIENCE_MS)
+    wait(qtbot, lambda: not dialog.busy)
 
 
-def test_a_measured_file_is_imported_fitted_and_replayed_with_the_fit(qtbot, shared, tmp_path):
+def test_a_measured_file_is_imported_fitted_and_replayed_with_the_fit(qtbot, window, shared, tmp_path):
     source = shared / "data/measured/mr_utfsm/2mm5Hz0A.txt"
     _, u, _, force = np.loadtxt(source).T
-    window = Dashboard()
-    qtbot.addWidget(window)
-    window.show()
     page, bar = window.review, window.review.actions_bar
     window.workspace.review.emit(source)
-    qtbot.waitUntil(lambda: bar.dialog is not None, timeout=PATIENCE_MS)
+    wait(qtbot, lambda: bar.dialog is not None)
     dialog = bar.dialog
     wait_for_message(qtbot, dialog, "no time base")
     assert not dialog.import_button.isEnabled()
@@ -96,7 +85,7 @@ def test_a_measured_file_is_imported_fitted_and_replayed_with_the_fit(qtbot, sha
     click(qtbot, bar.fit_button)
     dialog = bar.dialog
     fit_as(qtbot, dialog, "kelvin")
-    with qtbot.waitSignal(bar.fitted) as fitted:
+    with qtbot.waitSignal(bar.fitted, timeout=PATIENCE_MS) as fitted:
         click(qtbot, dialog.save_button)
     error = dialog.result_of_fit.nrmse
     # A viscous damper that dissipates the measured energy.
@@ -106,7 +95,7 @@ def test_a_measured_file_is_imported_fitted_and_replayed_with_the_fit(qtbot, sha
 
     qtbot.keyClick(page.replay_bar.speed, Qt.Key.Key_End)
     click(qtbot, page.replay_button)
-    qtbot.waitUntil(lambda: window.session.outcome is not None, timeout=PATIENCE_MS)
+    wait(qtbot, lambda: window.session.outcome is not None)
     assert window.session.outcome.status == "completed"
     assert window.session.outcome.runs[0].nrmse["fitted-1"] == pytest.approx(error, abs=0.02)
 
@@ -127,6 +116,45 @@ def test_a_wrong_unit_is_told_in_place_and_gaps_split_the_import(qtbot, bar, tmp
     assert runs[0].recording()["force"][0] == pytest.approx(1e3 * DAMPING * 0.004 * np.pi)
 
 
+def test_a_workbook_is_imported_from_the_sheet_that_is_named(qtbot, bar, tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, force in ((book.active, 1), (book.create_sheet("Hot"), 2)):
+        for row in (("Time (s)", "Displacement (in)", "Force (kN)"), *((n / 100, n / 10, force) for n in range(30))):
+            sheet.append(row)
+    book.save(tmp_path / "two.xlsx")
+    bar.import_file(tmp_path / "two.xlsx")
+    dialog = bar.dialog
+    wait_for_message(qtbot, dialog, "Sheet or part")
+    assert "--" not in dialog.messages.toPlainText()
+    type_in(qtbot, dialog.part, "Hot")
+    with qtbot.waitSignal(bar.imported, timeout=PATIENCE_MS) as imported:
+        click(qtbot, dialog.import_button)
+    stored = RunReader(imported.args[0]).recording()
+    assert (stored.rate, stored["displacement"][10], stored["force"][0]) == pytest.approx((100, 0.0254, 2000))
+
+
+def test_the_fields_become_import_options(qtbot, bar, tmp_path):
+    path = tmp_path / "raw.txt"
+    path.write_text("Weg (mm);Сила (V)\n" + "".join(f"{n},5;{n},25\n" for n in range(40)), encoding="cp1251")
+    bar.import_file(path)
+    dialog = bar.dialog
+    dialog.encoding.setText("cp1251")
+    dialog.decimal.setCurrentText("Comma: 1,5")
+    dialog.dates.setCurrentText("Month first")
+    wait(qtbot, lambda: dialog.roles)
+    qtbot.keyClicks(dialog.roles[1], "force")
+    dialog.scales.setText("force=2 kN")
+    dialog.rate.setValue(100)
+    dialog.flip_force.setChecked(True)
+    with qtbot.waitSignal(bar.replay_wanted, timeout=PATIENCE_MS) as wanted:
+        click(qtbot, dialog.replay_button)
+    parsing = {"encoding": "cp1251", "decimal": ",", "day_first": False}
+    assert wanted.args == [
+        path,
+        ImportOptions(("force=2",), rate=100, scales=("force=2 kN",), flip_force=True, **parsing),
+    ]
+
+
 def test_a_cancelled_import_leaves_no_run(tmp_path):
     def cancel_in_second_part(share, _):
         if share > 0:
@@ -143,7 +171,7 @@ def test_a_range_is_fitted_and_used_without_replacing_a_file_unasked(qtbot, bar,
     click(qtbot, bar.fit_button)
     dialog = bar.dialog
     click(qtbot, dialog.fit_button)
-    click(qtbot, dialog.cancel_button)
+    qtbot.mouseClick(dialog.cancel_button, Qt.MouseButton.LeftButton)
     fit_as(qtbot, dialog, "kelvim")
     assert "kelvin" in dialog.messages.toPlainText()
     assert not dialog.save_button.isEnabled()
@@ -159,7 +187,7 @@ def test_a_range_is_fitted_and_used_without_replacing_a_file_unasked(qtbot, bar,
     click(qtbot, dialog.use_button)
     assert mine.read_text(encoding="utf-8") == "precious"
     qtbot.keyClick(dialog.replace, Qt.Key.Key_Space)
-    with qtbot.waitSignal(bar.workspace.use_model) as used:
+    with qtbot.waitSignal(bar.workspace.use_model, timeout=PATIENCE_MS) as used:
         click(qtbot, dialog.use_button)
     assert used.args == [mine]
     assert load_model(mine).parameters == pytest.approx({"k": 2 * STIFFNESS, "c": DAMPING}, rel=0.01)
@@ -187,7 +215,22 @@ def test_a_report_is_written_and_offered(qtbot, bar, run, monkeypatch):
     assert not bar.report_button.isEnabled()
     bar.set_selection([run], None)
     click(qtbot, bar.report_button)
-    qtbot.waitUntil(bar.open_report_button.isVisible, timeout=PATIENCE_MS)
+    wait(qtbot, bar.open_report_button.isVisible)
     assert "test.csv" in (run.parent / "report.html").read_text(encoding="utf-8")
     click(qtbot, bar.open_report_button)
     assert opened == ["report.html"]
+
+
+def test_an_earlier_run_is_reported_with_its_own_campaign(qtbot, bar, tmp_path):
+    earlier, (latest,) = (
+        store_runs(read_recording(kelvin_file(tmp_path, time)), tmp_path / "runs", lambda *_: None)
+        for time in (np.r_[0:20, 1000:1020] / 200, None)
+    )
+    bar.set_selection(earlier[1:], None)
+    click(qtbot, bar.report_button)
+    wait(qtbot, bar.open_report_button.isVisible)
+    assert bar.report == latest.with_name(f"report-{earlier[0].name}.html")
+    page = bar.report.read_text(encoding="utf-8")
+    assert "part 1" in page and "part 2" in page
+    with pytest.raises(InputError, match="of several"):
+        report_path([earlier[0], latest])

@@ -5,15 +5,17 @@ import pytest
 
 pytest.importorskip("PySide6.QtWidgets", reason="Qt's system libraries are missing", exc_type=ImportError)
 
+import pyqtgraph
+from gui_support import wait
 from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QSplitter
 
 from damperlab.control import replay_plan
 from damperlab.control.link import Command
 from damperlab.control.messages import Outcome, RunResult, Status
 from damperlab.control.replay_seek import replay_from, replay_position
-from damperlab.gui.window import Dashboard
+from damperlab.gui.review.viewer import Viewer
 from damperlab.records.run_writer import RunWriter
 from damperlab.records.run_zoom import RunZoom
 from damperlab.signals import Channel, InputError
@@ -37,16 +39,8 @@ def store(folder, seconds, stiffness=1e5, spikes=()):
     return data
 
 
-@pytest.fixture
-def window(qtbot):
-    dashboard = Dashboard()
-    qtbot.addWidget(dashboard)
-    dashboard.show()
-    return dashboard
-
-
 def settle(qtbot, window):
-    qtbot.waitUntil(lambda: not window.workspace.tasks.busy, timeout=60_000)
+    wait(qtbot, lambda: not window.workspace.tasks.busy)
     QApplication.processEvents()
     return window.review
 
@@ -82,10 +76,11 @@ def test_runs_are_overlaid_zoomed_and_read_at_cursors(qtbot, window, tmp_path):
     page = settle(qtbot, window)
     viewer, selections = page.viewer, []
     band = viewer.histories.plots[1].bands[0]
-    qtbot.waitUntil(lambda: band.getData()[1].max(initial=0) == 7000)
+    wait(qtbot, lambda: band.getData()[1].max(initial=0) == 7000)
     assert band.getData()[0][band.getData()[1].argmax()] == pytest.approx(150, abs=0.5)
 
     place = page.runs.visualItemRect(page.runs.topLevelItem(1)).center()
+    assert viewer.loop.legend.entries["load"][1] == "o"
     qtbot.mouseClick(page.runs.viewport(), LEFT, Qt.KeyboardModifier.ControlModifier, place)
     settle(qtbot, window)
     assert not page.replay_button.isEnabled()
@@ -104,7 +99,7 @@ def test_runs_are_overlaid_zoomed_and_read_at_cursors(qtbot, window, tmp_path):
     assert ["002: oil", "0.25", "1.75", "1.5", "°C"] in rows
 
     qtbot.mouseClick(viewer.buttons["Zoom to cursors"], LEFT)
-    qtbot.waitUntil(lambda: list(viewer.loop.legend.entries.values())[-1][1] is False and viewer.range[1] < 2)
+    wait(qtbot, lambda: list(viewer.loop.legend.entries.values())[-1][1] == "" and viewer.range[1] < 2)
     QApplication.processEvents()
     assert [curve.getData()[1].max() for curve in viewer.loop.item.items] == pytest.approx([1000, 2000])
     canvas = viewer.histories.plots[0].canvas.viewport()
@@ -124,6 +119,37 @@ def test_runs_are_overlaid_zoomed_and_read_at_cursors(qtbot, window, tmp_path):
     assert viewer.histories.plots[2].box.viewRange()[0] == pytest.approx(viewer.range)
     qtbot.mouseClick(viewer.buttons["Reset cursors"], LEFT)
     assert selections[-1][1] is None
+
+
+def test_a_cursor_and_a_splitter_are_dragged_and_the_splitter_is_remembered(qtbot, window, tmp_path):
+    def drag(widget, start, end):
+        qtbot.mouseMove(widget, start - QPoint(1, 0))
+        qtbot.mousePress(widget, LEFT, pos=start)
+        for share in (0.5, 1):
+            qtbot.mouseMove(widget, start + (end - start) * share)
+        qtbot.mouseRelease(widget, LEFT, pos=end)
+
+    store(tmp_path / "001-soft", 4)
+    window.workspace.review.emit(tmp_path)
+    viewer = settle(qtbot, window).viewer
+    viewer.cursors.place(1, 3)
+    plot = viewer.histories.plots[0]
+    window.grab()
+    pyqtgraph.setConfigOption("mouseRateLimit", 0)
+    start, end = (plot.canvas.mapFromScene(plot.box.mapViewToScene(QPointF(time, 0))) for time in (1, 2))
+    drag(plot.canvas.viewport(), start, end)
+    assert viewer.cursors.span == pytest.approx((2, 3), abs=0.02)
+    assert viewer.histories.plots[1].cursors[0].value() == viewer.cursors.span[0]
+
+    splitter = viewer.findChild(QSplitter)
+    left = splitter.sizes()[0]
+    splitter.moveSplitter(left + 60, 1)
+    wait(qtbot, lambda: window.preferences.layout("review-plots").size())
+    again = Viewer(window.workspace)
+    qtbot.addWidget(again)
+    again.resize(viewer.size())
+    again.show()
+    assert again.findChild(QSplitter).sizes()[0] == pytest.approx(left + 60, abs=2)
 
 
 def test_the_last_runs_come_by_themselves_and_trouble_is_explained(qtbot, window, tmp_path):
@@ -170,10 +196,10 @@ def test_a_replay_pauses_seeks_and_stops(qtbot, window, tmp_path):
     transport = page.transport
     page.viewer.cursors.place(40, 60)
     qtbot.mouseClick(page.replay_button, LEFT)
-    qtbot.waitUntil(lambda: transport.position > 40, timeout=90_000)
+    wait(qtbot, lambda: transport.position > 40)
     assert transport.isVisible()
     qtbot.mouseClick(transport.pause_button, LEFT)
-    qtbot.waitUntil(lambda: session.state == "holding", timeout=90_000)
+    wait(qtbot, lambda: session.state == "holding")
     assert transport.pause_button.text() == "Play"
     paused = transport.position
     qtbot.keyClick(transport.slider, Qt.Key.Key_PageUp)

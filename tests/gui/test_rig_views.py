@@ -7,6 +7,7 @@ import pytest
 
 pytest.importorskip("PySide6.QtWidgets", reason="Qt's system libraries are missing", exc_type=ImportError)
 
+from gui_support import wait
 from PySide6.QtCore import Qt
 
 from damperlab.analysis.findings import Axis, Chart, Findings, Series, Value
@@ -14,16 +15,18 @@ from damperlab.control import Prompt, load_plan, replay_plan
 from damperlab.control.messages import Watch
 from damperlab.control.prompting import read_watched
 from damperlab.control.ring import LiveRing
+from damperlab.gui.diagnostics import Diagnostics
 from damperlab.gui.findings import FindingsView
+from damperlab.gui.findings_worker import _find
 from damperlab.gui.prompt import PromptBand
 from damperlab.gui.session import Session
 from damperlab.gui.traces import Frame
 from damperlab.gui.views import RigView
-from damperlab.gui.window import Dashboard
 from damperlab.records import RunReader
+from damperlab.records.run_writer import RunWriter
+from damperlab.signals import Channel
 from support import make_campaign, sine
 
-PATIENCE_MS = 90_000
 G = 9.80665
 DROP = {
     "kind": "drop",
@@ -33,16 +36,6 @@ DROP = {
     "repeat": 2,
 }
 PLUCK = {"kind": "free-vibration", "displacement": "5 mm", "duration": "3 s"}
-
-
-@pytest.fixture
-def window(qtbot):
-    dashboard = Dashboard()
-    qtbot.addWidget(dashboard)
-    with qtbot.waitActive(dashboard):
-        dashboard.show()
-        dashboard.activateWindow()
-    return dashboard
 
 
 def plan_of(folder, kind, step):
@@ -61,7 +54,7 @@ def shown(qtbot, plan, **by_role):
 def test_a_drop_is_prompted_for_kept_on_screen_and_stopped_by_escape(qtbot, window, tmp_path):
     window.open_plan(plan_of(tmp_path, "drop-shock", DROP), autostart=True)
     band = window.prompt
-    qtbot.waitUntil(band.isVisible, timeout=PATIENCE_MS)
+    wait(qtbot, band.isVisible)
     assert band.geometry().top() > window.header.geometry().bottom()
     band.fields[0].setText("4")
     qtbot.mouseClick(band.button, Qt.MouseButton.LeftButton)
@@ -70,10 +63,10 @@ def test_a_drop_is_prompted_for_kept_on_screen_and_stopped_by_escape(qtbot, wind
     qtbot.keyClick(band.fields[0], Qt.Key.Key_Return, Qt.KeyboardModifier.ControlModifier)
     assert not band.isVisible()
 
-    qtbot.waitUntil(lambda: band.isVisible() and bool(window.run.results.latest.charts), timeout=PATIENCE_MS)
+    wait(qtbot, lambda: band.isVisible() and bool(window.run.results.latest.charts))
     assert band.fields[0].hasFocus()
     qtbot.keyClick(band.fields[0], Qt.Key.Key_Escape)
-    qtbot.waitUntil(lambda: window.session.outcome is not None, timeout=PATIENCE_MS)
+    wait(qtbot, lambda: window.session.outcome is not None)
     assert (window.session.outcome.status, band.isVisible()) == ("stopped", False)
     (run,) = window.session.outcome.runs
     recording = RunReader(run.path).recording()
@@ -108,6 +101,31 @@ def test_the_table_view_shows_table_and_specimen_in_g(qtbot, tmp_path):
     peaks = {trace.label: curve.getData()[1].max() for trace, curve in zip(plot.traces, plot.curves, strict=True)}
     assert peaks == pytest.approx({"Table": 1, "Specimen": 2})
     assert [trace.label for trace in plots["Force"].traces] == ["Mass \u00d7 acceleration", *plan.models]
+
+
+def test_each_dwell_of_a_stepped_sine_gives_a_point_of_stiffness(qtbot, tmp_path):
+    """A Kelvin specimen that still rings, in a run that a later one overtakes before it is analysed."""
+    rate, k, c, hertz = 200, 4e4, 300.0, (1.0, 2.0, 4.0)
+    t, pole = np.arange(2 * rate) / rate, complex(-0.4, 9)
+    waves = [(np.exp(2j * np.pi * f * t), 2j * np.pi * f) for f in hertz]
+    u = np.concatenate([(wave + 0.5 * np.exp(pole * t)).real for wave, _ in waves]) / 100
+    v = np.concatenate([(s * wave + 0.5 * pole * np.exp(pole * t)).real for wave, s in waves]) / 100
+    marks = [{"kind": "dwell", "frequency": f, "sample": 400 * n, "end": 400 * n + 400} for n, f in enumerate(hertz)]
+    for name, kind in (("dwells", "stepped-sine"), ("later", "sine")):
+        (tmp_path / name).mkdir()
+        channels = [Channel("u", "displacement", "m"), Channel("f", "force", "N")]
+        writer = RunWriter(tmp_path / name, rate, channels, {"step": {"kind": kind}})
+        writer.append(np.array([u, k * u + c * v]))
+        writer.close({"status": "completed", "cause": "", "marks": marks})
+    session = Session()
+    diagnostics = Diagnostics(session)
+    qtbot.addWidget(diagnostics)
+    session.plan = plan_of(tmp_path, "shake-table", sine(1, "1 mm"))
+    session.opened.emit()
+    session.findings_found.emit(_find(tmp_path / "later", [tmp_path / "dwells", tmp_path / "later"]))
+    storage, loss = diagnostics.properties.chart.series[:2]
+    np.testing.assert_allclose([storage.x, storage.y, loss.y], [hertz, [k] * 3, 2 * np.pi * c * np.array(hertz)], 1e-4)
+    assert [diagnostics.properties.legend.entries[name][1] for name in ("Storage", "Loss")] == ["o", "t"]
 
 
 def test_the_friction_view_marks_slip(qtbot, tmp_path):

@@ -5,6 +5,7 @@ import pytest
 
 pytest.importorskip("PySide6.QtWidgets", reason="Qt's system libraries are missing", exc_type=ImportError)
 
+from gui_support import click, type_in, wait
 from PySide6.QtCore import Qt
 
 from damperlab.analysis.live import amplitude_spectrum
@@ -12,26 +13,21 @@ from damperlab.control import load_plan
 from damperlab.control.meters import Meters
 from damperlab.control.ring import LiveRing
 from damperlab.gui.preferences import Preferences
-from damperlab.gui.window import Dashboard
 from support import INCH, POUND, make_campaign, sine
 
-PATIENCE_MS = 90_000
 
-
-def run_page(qtbot):
-    window = Dashboard()
-    qtbot.addWidget(window)
-    window.show()
+def run_page(new_window):
+    window = new_window()
     window.tabs.setCurrentIndex(2)
     return window, window.run
 
 
-def test_the_layout_is_remembered_and_can_be_reset(qtbot):
-    window, page = run_page(qtbot)
+def test_the_layout_is_remembered_and_can_be_reset(new_window):
+    window, page = run_page(new_window)
     page.docks["Events"].toggleViewAction().trigger()
     page.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, page.docks["Limits"])
     window.close()
-    window, page = run_page(qtbot)
+    window, page = run_page(new_window)
     assert page.docks["Events"].isHidden()
     assert page.dockWidgetArea(page.docks["Limits"]) == Qt.DockWidgetArea.RightDockWidgetArea
     page.reset_layout.trigger()
@@ -59,57 +55,53 @@ def test_the_spectrum_reads_a_sines_amplitude():
     assert amplitude_spectrum(np.full(9, np.nan), 1000)[0].size == 0
 
 
-def test_tare_jog_and_a_model_change_in_us_units(qtbot, tmp_path):
+def test_tare_jog_and_a_model_change_in_us_units(qtbot, new_window, tmp_path):
     Preferences().set("units", "us")
-    window, page = run_page(qtbot)
+    window, page = run_page(new_window)
     campaign = make_campaign(tmp_path, [sine(2, "0.1 in", cycles=2000)], **{"monitor.drift": False})
     window.open_plan(load_plan(campaign, simulate=True, speed=4))
 
-    def wait(condition):
-        qtbot.waitUntil(condition, timeout=PATIENCE_MS)
-
-    def press(button):
-        wait(button.isEnabled)
-        qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
-
-    def enter(field, text):
-        field.selectAll()
-        qtbot.keyClicks(field, text)
-
     manual, models, position = page.manual, page.models, page.meters.bars[0]
-    press(manual.tare)
-    wait(lambda: "Tared" in page.log.text.toPlainText())
+    click(qtbot, manual.tare)
+    wait(qtbot, lambda: "Tared" in page.log.text.toPlainText())
     assert not manual.forward.isEnabled()
-    press(page.controls.arm)
+    click(qtbot, page.controls.arm)
     for distance, refusal in (("2", "unit"), ("-1 mm", "above zero"), ("23 mm", "cross the limit")):
-        enter(manual.distance, distance)
-        press(manual.forward)
+        type_in(qtbot, manual.distance, distance)
+        click(qtbot, manual.forward)
         assert refusal in manual.hint.text()
-    enter(manual.distance, "0.02 in")
-    press(manual.back)
-    wait(lambda: position.texts[0] == "-0.020 in")
+    type_in(qtbot, manual.distance, "0.02 in")
+    click(qtbot, manual.back)
+    wait(qtbot, lambda: position.texts[0] == "-0.020 in")
     assert position.meter.margin == pytest.approx(0.022 - 0.02 * INCH, abs=3e-5)
     still = window.session._engine.ring.position + 2000
-    wait(lambda: window.session._engine.ring.position > still)
+    wait(qtbot, lambda: window.session._engine.ring.position > still)
 
-    press(window.header.start_button)
-    wait(lambda: page.cycles.table.rowCount() > 2)
+    click(qtbot, window.header.start_button)
+    wait(qtbot, lambda: page.cycles.table.rowCount() > 2)
     assert page.cycles.table.horizontalHeaderItem(3).text() == "Amplitude\n(in)"
     assert float(page.cycles.table.item(0, 3).text()) == pytest.approx(0.1, rel=0.05)
-    enter(models.fields["c0"], "-1")
-    press(models.apply)
+    assert page.steps.table.item(0, 1).text() == "sine 2 Hz 0.1 in"
+    assert "Jogged to -0.02 in." in page.log.text.toPlainText()
+    oil = next(bar for bar in page.meters.bars if bar.meter.channel.role == "temperature")
+    assert oil.texts[0].endswith("°F")
+    # The template's oil is at 21 degC, and its limit is 60 degC.
+    assert [float(oil.texts[n].split()[0]) for n in (0, 2)] == pytest.approx([69.8, 70.2], abs=0.5)
+    assert float(models.fields["c0"].text()) == pytest.approx(15000 * INCH / POUND, rel=1e-5)
+    type_in(qtbot, models.fields["c0"], "-1")
+    click(qtbot, models.apply)
     assert "c0" in models.answer.text() and window.session.can_change_model
-    enter(models.fields["c0"], "30000")
-    press(models.apply)
-    wait(lambda: "to 30000" in page.log.text.toPlainText())
-    assert window.session.models["fractional-maxwell"].parameters["c0"] == 30000
+    type_in(qtbot, models.fields["c0"], "200")
+    click(qtbot, models.apply)
+    wait(qtbot, lambda: "Changed fractional-maxwell" in page.log.text.toPlainText())
+    assert window.session.models["fractional-maxwell"].parameters["c0"] == pytest.approx(200 * POUND / INCH)
     models.replace_from(tmp_path / "maxwell.toml")
-    wait(lambda: page.log.text.toPlainText().count("Changed fractional-maxwell") == 2)
+    wait(qtbot, lambda: page.log.text.toPlainText().count("Changed fractional-maxwell") == 2)
 
     page.docks["Diagnostics"].raise_()
     loop, residual, spectrum = page.diagnostics.plots
-    press(page.controls.abort)
-    wait(lambda: window.session.outcome is not None)
+    click(qtbot, page.controls.abort)
+    wait(qtbot, lambda: window.session.outcome is not None)
     frame = page.view.frame
     measured, predicted = (frame.data[trace.row] for trace in loop.traces[:2])
     assert np.nanmax(residual.curves[0].getData()[1]) == pytest.approx(np.nanmax(measured - predicted) / POUND)

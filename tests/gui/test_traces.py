@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from damperlab.gui.presentation import clock, number
-from damperlab.gui.traces import Extent, history_span, slip_spans
+from damperlab.gui.traces import Extent, history_span, loop_points, slip_spans
 from damperlab.signals.decimation import peak_indices
 from damperlab.signals.display_units import display_unit
 
@@ -25,6 +25,18 @@ def test_a_spike_beside_missing_samples_is_kept():
     values[:5003] = np.nan
     values[5004] = 9.0
     assert 5004 in peak_indices(100, values)
+
+
+@pytest.mark.parametrize(("laps", "has_all"), [(20, True), (2000, False)])
+def test_a_long_loop_keeps_its_shape_and_its_spike(laps, has_all):
+    angle = np.linspace(0, 2 * np.pi * laps, 130_000)
+    force = np.cos(angle)
+    force[77_777] = 1.5
+    x, y, is_whole = loop_points(np.sin(angle), force, 12_000)
+    assert (is_whole, np.nanmax(y)) == (has_all, 1.5)
+    assert x.size < 20_000
+    middles = np.hypot(x[1:] + x[:-1], y[1:] + y[:-1]) / 2
+    assert np.sum(np.abs(middles - 1) > 0.01) <= 2  # Only the spike's two lines leave the circle.
 
 
 def test_an_axis_holds_its_range_and_is_never_empty():

@@ -1,0 +1,30 @@
+from functools import partial
+
+import pytest
+import usual_priority
+
+
+@pytest.fixture
+def new_window(qtbot, monkeypatch):
+    """Opens a dashboard, which asks no question as the test closes it."""
+    from gui_support import PATIENCE_MS
+
+    from damperlab.gui.window import Dashboard
+
+    for module in ("damperlab.control.drift_worker", "damperlab.gui.findings_worker"):
+        monkeypatch.setattr(f"{module}._work", partial(usual_priority.work, module))
+
+    def opened():
+        dashboard = Dashboard()
+        qtbot.addWidget(dashboard, before_close_func=lambda widget: widget.setProperty("leaving", True))
+        with qtbot.waitActive(dashboard, timeout=PATIENCE_MS):
+            dashboard.show()
+            dashboard.activateWindow()
+        return dashboard
+
+    return opened
+
+
+@pytest.fixture
+def window(new_window):
+    return new_window()
