@@ -47,6 +47,8 @@ class Setting:
     """Whether several values make one step of each."""
     group: str = ""
     """The heading that it stands under."""
+    blank: str = ""
+    """The word for an empty text, where that means something other than the default."""
 
     @property
     def name(self) -> str:
@@ -70,7 +72,7 @@ class Setting:
             scale, offset = conversion(unit, self.si_unit)
         except InputError:
             return ""
-        return f"{(self.default - offset) / scale:.4g}"
+        return f"{float(f'{(self.default - offset) / scale:.4g}'):g}"
 
     def _as_text(self, value: Any) -> str:
         if isinstance(value, list | tuple):
@@ -82,8 +84,8 @@ class Setting:
         value = find(table, self.key)
         if value is None:
             value = find(table, f"matrix.{self.key}")
-        if value is None:
-            return "", None
+        if value is None or value == "":
+            return "" if value is None else self.blank, None
         if self.si_unit is not None:
             try:
                 numbers = [split_quantity(str(each)) for each in (value if isinstance(value, list) else [value])]
@@ -116,7 +118,7 @@ class Setting:
         if self.type is str:
             for character, escaped in _ESCAPED.items() if self.name.endswith("terminator") else ():
                 text = text.replace(escaped, character)
-            return text
+            return "" if text == self.blank else text
         try:
             if self.type is datetime.date:
                 return datetime.date.fromisoformat(text)
@@ -179,9 +181,10 @@ def settings_in(table: type[BaseModel], prefix: str = "", group: str = "", requi
         )
 
 
-def placed(message: str, keys: list[str]) -> dict[str, str]:
+def placed(message: str, settings: Sequence[Setting]) -> dict[str, str]:
     """Each line's reason by the key that it begins with, or by "" where it names none of these."""
     errors: dict[str, str] = {}
+    keys, needed = [each.key for each in settings], [each.key for each in settings if each.required]
     for line in message.splitlines():
         reason, path = line.removeprefix(": "), []
         whole = reason
@@ -192,9 +195,10 @@ def placed(message: str, keys: list[str]) -> dict[str, str]:
             reason = reason.replace(f"'{match[1]}' is missing", "This needs a value")
         named = re.sub(r"\.\d+(\..*)?$", "", ".".join(path))
         within = [key for key in keys if key.startswith(f"{named}.")] if match else []
-        key = named if named in keys else next(iter(within), "")
-        reason = reason if key or any(each.startswith(f"{named}.") for each in keys) else whole
-        errors.setdefault(key, reason[:1].upper() + reason[1:] if re.match(r"[a-z]+ ", reason) else reason)
+        at_fault = [named] if named in keys else [key for key in needed if key in within] or within[:1]
+        reason = reason if at_fault or any(key.startswith(f"{named}.") for key in keys) else whole
+        for key in at_fault or [""]:
+            errors.setdefault(key, reason[:1].upper() + reason[1:] if re.match(r"[a-z]+ ", reason) else reason)
     return errors
 
 
@@ -220,7 +224,7 @@ class Sheet:
         return ""
 
     def errors(self) -> dict[str, str]:
-        return placed(self.problem(), [setting.key for setting in self.settings()])
+        return placed(self.problem(), self.settings())
 
     def unlisted(self) -> list[str]:
         """Keys that it has and keeps, but for which there is no setting."""

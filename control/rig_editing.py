@@ -67,8 +67,9 @@ class RigDraft:
 
     @property
     def is_real(self) -> bool:
-        """Whether the file describes real devices."""
-        return self.rig.daq.driver != "simulated" and not self.rig.table.get("emulated")
+        """Whether the file describes real devices, as saved or as edited."""
+        drivers = {self.rig.daq.driver, tomllib.loads(self._saved)["daq"]["driver"]}
+        return drivers != {"simulated"} and not self.rig.table.get("emulated")
 
     def value(self, channel: str, key: str) -> str:
         """As it was written or typed."""

@@ -1,6 +1,7 @@
 """The parts of a rig file as forms edit them."""
 
 import copy
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
@@ -17,6 +18,7 @@ from .rig_editing import RigDraft
 
 _DRIVER_GROUPS = {"daq": "damperlab.acquisition", "actuator": "damperlab.actuators"}
 _OWN = "The driver's settings"
+_MAY_BE_BLANK = ("readback", "position_channel")
 _WIRING = "How the device reads it"
 
 
@@ -42,7 +44,7 @@ def _roles(unit: str) -> tuple[str, ...]:
 
 
 class _RigSheet(Sheet):
-    """Its keys are those of the whole file. A problem that is no one key's shows on the sheet last edited."""
+    """Its keys are those of the whole file. A problem that is no one part's shows on the sheet last edited."""
 
     def __init__(self, draft: RigDraft, part: str) -> None:
         self._draft, self.topic = draft, part
@@ -53,13 +55,12 @@ class _RigSheet(Sheet):
         return self._draft.devices
 
     def errors(self) -> dict[str, str]:
-        errors = placed(self._draft.device_problem, [setting.key for setting in self.settings()])
-        lines = self._draft.device_problem.splitlines()
-        others = tuple(f"{part}." for part in (*_DRIVER_GROUPS, "safety") if part != self.topic)
-        is_elsewhere = all(line.lstrip("['").startswith(others) for line in lines)
-        if self._draft.edited_part != self.topic or is_elsewhere:
-            errors.pop("", None)
-        return errors
+        lines = [line for line in self._draft.device_problem.splitlines() if self._part_of(line) == self.topic]
+        return placed("\n".join(lines), self.settings())
+
+    def _part_of(self, problem: str) -> str:
+        match = re.match(r"[\[']?(daq|actuator|safety|mass|name)[.:]", problem)
+        return self._draft.edited_part if not match else match[1] if match[1] in _DRIVER_GROUPS else "safety"
 
     def unlisted(self) -> list[str]:
         return []
@@ -99,7 +100,8 @@ class DeviceSheet(_RigSheet):
             return [driver]
         rest = [replace(each, group="Digital lines") if ".lines." in each.key else each for each in rest]
         table = _settings_table(part, find(self.values, driver.key))
-        return [driver, *rest, *_needed_first(settings_in(table, f"{part}.settings.", _OWN) if table else ())]
+        own = _needed_first(settings_in(table, f"{part}.settings.", _OWN) if table else ())
+        return [driver, *rest, *(replace(each, blank="none") if each.name in _MAY_BE_BLANK else each for each in own)]
 
     def unlisted(self) -> list[str]:
         table = _settings_table(self.topic, find(self.values, f"{self.topic}.driver"))

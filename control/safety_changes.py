@@ -18,7 +18,9 @@ def leaves(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[tup
 def _said(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_said, value))
-    return "not set" if value is None else str(value) if str(value).isprintable() else repr(value)
+    if value is None or value == "":
+        return "not set" if value is None else "none"
+    return str(value) if str(value).isprintable() else repr(value)
 
 
 def _lines(old: Mapping[tuple[str, ...], Any], new: Mapping[tuple[str, ...], Any]) -> list[str]:

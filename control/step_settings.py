@@ -38,6 +38,8 @@ class StepSheet(Sheet):
         """What the step sets comes before what it leaves at the default."""
         step, then = self.values, str(find(self.values, "then.kind"))
         own = sorted(settings_of(str(step.get("kind"))), key=lambda each: not (each.required or each.shown(step)[0]))
+        if any(each.key == "peak_velocity" and each.shown(step)[0] for each in own):  # It stands in for one of them.
+            own = [replace(each, required=False) for each in own]
         after = settings_in(STEP_KINDS[then], "then.", _THEN) if then in STEP_KINDS else ()
         after = sorted(after, key=lambda each: each.name in _LAST)
         return [*own, Setting("then.kind", str, choices=tuple(PAUSES), group=_THEN), *after] if own else []

@@ -99,7 +99,7 @@ class CalibrationDialog(QDialog):
                 cautions += ["The sign is reversed: this turns the sensor round."] if ratio < 0 else []
         except InputError as error:
             cautions.append(str(error))
-        self.summary.setText(summary)
+        self.summary.setText(summary or "The new sensitivity shows here once both points are complete.")
         self.caution.setText("\n".join(cautions))
         self.apply_button.setEnabled(bool(summary) and not rehearsed)
 

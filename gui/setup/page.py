@@ -30,6 +30,7 @@ class SetupPage(QWidget):
         super().__init__()
         self._workspace = workspace
         self.path: Path | None = None
+        self._judgement = "", "info"
         self.editor, self.rig = CampaignEditor(workspace), RigFile(workspace)
         self.rules = self.editor.rules
         self.devices, self.channels = DevicePanel(workspace, self.rig), ChannelPanel(workspace, self.rig)
@@ -52,6 +53,7 @@ class SetupPage(QWidget):
         self.empty.setWordWrap(True)
         self._lay_out()
         self.editor.judged.connect(self._show_verdict)
+        self.rig.changed.connect(self._word_verdict)
         self.rig.saved.connect(self.editor.recheck)
         self.tabs.currentChanged.connect(self._follow_tab)
         self._follow_tab()
@@ -111,12 +113,20 @@ class SetupPage(QWidget):
             self.save()
 
     def _show_verdict(self, text: str, level: str) -> None:
+        self._judgement = text, level
+        self._word_verdict()
+        self._show_state()
+
+    def _word_verdict(self) -> None:
+        """The check reads the rig from its file."""
+        text, level = self._judgement
+        if self.rig.is_changed:
+            text = f"With the rig as last saved: {text}"
         self.verdict.setText(text)
         self.verdict.setToolTip(f"<qt>{html.escape(text)}</qt>")
         self.verdict.setStyleSheet(f"color: {theme.LEVEL_COLOURS[level]};")
         for each in (self.rehearse_button, self.live_button):
             each.setEnabled(level != "error")
-        self._show_state()
 
     def _show_state(self) -> None:
         is_changed = self.is_changed

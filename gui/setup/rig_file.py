@@ -21,6 +21,7 @@ class RigFile(QWidget):
     finishing = Signal()
     """What is still being typed must be entered now."""
     saved = Signal()
+    changed = Signal()
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
@@ -38,7 +39,7 @@ class RigFile(QWidget):
         for widget in (self.state, self.revert_button, self.save_button):
             widget.setMinimumHeight(34)
             row.addWidget(widget)
-        workspace.session.changed.connect(self.show_state)
+        workspace.session.changed.connect(self._enable)
         self.show_state()
 
     @property
@@ -71,7 +72,12 @@ class RigFile(QWidget):
         state = "needs mending" if draft and not draft.is_valid else "not saved" if self.is_changed else "saved"
         self.state.setText(f"{draft.path.name}: {state}" if draft else "")
         self.revert_button.setEnabled(self._campaign is not None)
-        self.save_button.setEnabled(state == "not saved" and not self._workspace.session.busy)
+        self._enable()
+        self.changed.emit()
+
+    def _enable(self) -> None:
+        is_ready = self.draft is not None and self.draft.is_changed and self.draft.is_valid
+        self.save_button.setEnabled(is_ready and not self._workspace.session.busy)
 
     def save(self) -> bool:
         """Whether the file now holds what is shown."""

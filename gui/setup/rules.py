@@ -20,7 +20,10 @@ from .form import Form
 from .rig_file import LOCKED
 
 _ALARM_NOTE = "The alarm is raised when the measured force departs from the model's prediction."
-_NO_RULE = "There is no rule, so the campaign gets no verdict. Press Add, and take the limits from your specification."
+_NO_RULE = (
+    "There is no rule, so the campaign gets no verdict. Rules judge the cycles of sine and triangle steps. "
+    "Press Add, and take the limits from your specification."
+)
 _DEMANDS = {
     "mean": "Every cycle lies near the mean of its step's cycles.",
     "design-law": "Every cycle lies near a power law, or else near a model's prediction.",
