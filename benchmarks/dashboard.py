@@ -1,8 +1,7 @@
 """Watches a simulated test of 16 sensors at 10 kHz with 3 models in the real window: dashboard.py [--minutes M].
 
-A frame counts once the force plot has been painted with new samples. Its delay runs from the moment that a sample was
-due to the end of that painting, so it holds the engine's block and filters but not the monitor's own lag. The samples'
-clock is taken from the promptest of the engine's reports, whose own passage is left out.
+A frame counts once the force plot has been painted with new samples. One channel carries the moment at which each
+sample was taken, so the delay runs from there to the end of that painting. It leaves out only the monitor's own lag.
 """
 
 import argparse
@@ -13,14 +12,28 @@ import tempfile
 import time
 from array import array
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 import tomlkit
 
+from damperlab.sim.devices import SimulatedAcquisition
+
 SENSORS, RATE, FREQUENCY = 16, 10_000, 2
 LEAST_FPS, MOST_DELAY_MS, MOST_GROWTH_MB = 30, 100, 20
 SETTLING_SECONDS = 5
+CLOCK_TURNS_OVER = 8
+"""In s, and in V."""
+
+
+def read_with_clock(self: SimulatedAcquisition, count: int, read: Any = SimulatedAcquisition.read) -> np.ndarray:
+    raw = read(self, count)
+    raw[-1] = (self._pacer._deadline - np.arange(count)[::-1] / self.rate) % CLOCK_TURNS_OVER
+    return raw
+
+
+SimulatedAcquisition.read = read_with_clock  # The engine's process imports this file too.
 
 
 def write_campaign(folder: Path, seconds: float) -> Path:
@@ -29,10 +42,11 @@ def write_campaign(folder: Path, seconds: float) -> Path:
     path = write_template(folder)
     rig = tomlkit.parse((folder / "rig.toml").read_text(encoding="utf-8")).unwrap()
     rig["daq"]["rate"] = f"{RATE} Hz"
-    for index in range(len(rig["channels"]), SENSORS):
+    for index in range(len(rig["channels"]), SENSORS - 1):
         name = f"extra_{index}"
         rig["channels"][name] = {**rig["channels"]["acceleration"], "input": f"Dev1/ai{index}", "role": "other"}
         rig["simulation"]["channels"][name] = {"signal": "acceleration", "noise": "0.002 g"}
+    rig["channels"]["clock"] = {"sensor": "voltage", "input": f"Dev1/ai{SENSORS - 1}"}
     third = {"kind": "fractional-maxwell", "parameters": {"c0": 14000, "lam": 0.25, "r": 0.65}}
     cycles = math.ceil((seconds + 4 * SETTLING_SECONDS) * FREQUENCY)
     campaign = {
@@ -49,35 +63,32 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
     from PySide6.QtCore import QEvent, QObject, QTimer
     from PySide6.QtWidgets import QGraphicsView
 
-    from damperlab.control import Status, load_plan
+    from damperlab.control import load_plan
     from damperlab.gui.application import application
     from damperlab.gui.window import Dashboard
 
     app, window = application(), Dashboard()
     page, session, me = window.run, window.session, psutil.Process()
-    painted, newest, clocks, memory = array("d"), array("d"), array("d"), []
+    painted, newest, memory = array("d"), array("d"), []
     window.show()
     window.open_plan(load_plan(campaign, simulate=True), autostart=True)
+    clock = [channel.name for channel in session.plan.channels].index("clock")
     if diagnostics:
         QTimer.singleShot(500, page.docks["Diagnostics"].raise_)
 
     def note_frame() -> None:
-        frame = page.view.frame
-        if clocks and frame is not None:
-            end = frame.start + frame.data.shape[1] / frame.rate
-            if end > SETTLING_SECONDS and not (newest and end == newest[-1]):
-                painted.append(time.perf_counter())
-                newest.append(end)
+        frame, now = page.view.frame, time.perf_counter()
+        if frame is not None and frame.start > SETTLING_SECONDS:
+            taken = now - (now - frame.data[clock, -1]) % CLOCK_TURNS_OVER
+            if not newest or taken > newest[-1] + 0.5 / RATE:
+                painted.append(now)
+                newest.append(taken)
 
     class Watcher(QObject):
         def eventFilter(self, watched: QObject, event: QEvent) -> bool:
             if event.type() == QEvent.Type.Paint:
                 QTimer.singleShot(0, note_frame)
             return False
-
-    def note_clock(status: Status) -> None:
-        if status.state == "running" and status.step is not None and status.step_elapsed > 1:
-            clocks.append(time.perf_counter() - status.step_elapsed)
 
     def each_second() -> None:
         if session.outcome is not None or (painted and painted[-1] - painted[0] >= seconds):
@@ -88,7 +99,6 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
     watcher, timer = Watcher(), QTimer(interval=1000)
     plot = page.diagnostics.plots[0] if diagnostics else page.view.plots[1]
     plot.findChild(QGraphicsView).viewport().installEventFilter(watcher)
-    session.status_received.connect(note_clock)
     timer.timeout.connect(each_second)
     timer.start()
     app.exec()
@@ -97,7 +107,7 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
     if ended is not None or not memory:
         return [f"the test ended before it was measured: {ended and (ended.cause or ended.status)}"]
 
-    shown, due = np.array(painted), np.array(newest) + min(clocks)
+    shown, due = np.array(painted), np.array(newest)
     fps = (shown.size - 1) / (shown[-1] - shown[0])
     print(f"{SENSORS} sensors at {RATE} Hz, 3 models, {size} on {app.platformName()}, {shown[-1] - shown[0]:.0f} s")
     print(f"frames a second: {fps:.1f}; longest gap {1e3 * np.diff(shown).max():.0f} ms")
@@ -122,6 +132,8 @@ if __name__ == "__main__":
     parser.add_argument("--minutes", type=float, default=10.0, help="the run takes about 0.1 GB of disk a minute")
     parser.add_argument("--diagnostics", action="store_true", help="watch the Diagnostics panel in place of Plots")
     options = parser.parse_args()
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     with tempfile.TemporaryDirectory(prefix="damperlab-dashboard-") as temporary:
         os.environ["DAMPERLAB_SETTINGS"] = str(Path(temporary) / "window.ini")
         duration = 60 * options.minutes

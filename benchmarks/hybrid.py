@@ -1,6 +1,7 @@
-"""Prints J1 to J9 of the three-storey benchmark at 4096 Hz, and fails on a missed target: hybrid.py RECORD.
+"""Prints J1 to J9 of the three-storey benchmark at 4096 Hz, and fails on a missed target: hybrid.py [RECORD].
 
-RECORD is El Centro 1940, north-south, in a file that states its units. It is scaled by 0.4.
+RECORD is El Centro 1940, north-south, in a file that states its units. It is scaled by 0.4. The usual one is that of
+the reference data beside the checkout.
 """
 
 import math
@@ -13,6 +14,7 @@ from damperlab.control import load_plan, run_plan
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from hybrid_benchmark import CASES, criteria, perturbed, write_benchmark
 
+USUAL_RECORD = Path(__file__).resolve().parents[2] / "shared/data/motions/structdyn/elcentro_chopra.csv"
 NOMINAL, PERTURBED = {1: 1, 2: 0.5, 4: 1.5}, {4: 3.0}
 
 
@@ -32,9 +34,9 @@ def meets(targets: dict, record: Path, case: int, seed: int = 0) -> bool:
 
 
 def main() -> int:
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    record = Path(sys.argv[1]).resolve()
+    record = Path(sys.argv[1]).resolve() if sys.argv[1:] else USUAL_RECORD
+    if not record.is_file():
+        sys.exit(f"There is no {record}.\n{__doc__}")
     print("J1 in samples, the rest in %, on the true displacement. * is on the sensor; noise is the sensor's alone.")
     print(f"{'J1':>19}" + "".join(f"{name:>7}" for name in (*(f"J{n}" for n in range(2, 10)), "J2*", "J4*", "noise")))
     results = [meets(NOMINAL, record, case) for case in CASES]

@@ -11,6 +11,7 @@ from ..signals.errors import HardwareError, InputError
 from .options import CampaignFile, File, Headless, Json, Out, RigFile, Speed, parse_speed, with_import_options
 from .output import notice, print_json, progress_bar
 from .plan_table import planned_peaks, print_plan, rehearsed_figures
+from .starting import compiling_noticed, engine_ahead
 from .summaries import print_outcome
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _RIG_HELP = "The kind of rig: actuator, shake-table, drop-shock, friction or hybrid."
 
 
+@engine_ahead()
 def demo(
     rig: Annotated[str, typer.Argument(help=_RIG_HELP)] = "actuator",
     headless: Headless = False,
@@ -44,6 +46,7 @@ def init(
     print(f'Wrote {campaign}, with its rig and model files. Try it:\n  damperlab run "{campaign}" --simulate')
 
 
+@compiling_noticed()
 def check(campaign: CampaignFile, rig_file: RigFile = None, as_json: Json = False) -> None:
     """Validate a campaign, and print its plan. Nothing moves."""
     from ..control.plan import draft_plan
@@ -67,6 +70,7 @@ def check(campaign: CampaignFile, rig_file: RigFile = None, as_json: Json = Fals
         print("Every step is within the limits.")
 
 
+@engine_ahead()
 def run(
     campaign: CampaignFile,
     simulate: Annotated[bool, typer.Option("--simulate", help="Use the simulated rig.")] = False,
@@ -110,6 +114,7 @@ def gui() -> None:
 
 
 @with_import_options
+@engine_ahead()
 def replay(
     file: File,
     model: Annotated[list[Path] | None, typer.Option(help="A model file to predict with. Repeat it.")] = None,

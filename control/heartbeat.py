@@ -1,8 +1,7 @@
 """Tells an engine that has hung from one that is busy."""
 
-import ctypes
 import time
-from multiprocessing import get_context
+from typing import Any
 
 from .messages import State
 from .plan import Plan
@@ -30,8 +29,8 @@ def patience(plan: Plan, state: State) -> float:
 class Heartbeat:
     """The engine beats, and its client listens. It is in shared memory, so no backlog of messages delays it."""
 
-    def __init__(self) -> None:
-        self._beats = get_context("spawn").RawValue(ctypes.c_int64, 0)
+    def __init__(self, beats: Any) -> None:
+        self._beats = beats
         self._heard, self._silence, self._listened = 0, 0.0, time.monotonic()
 
     @property

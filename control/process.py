@@ -1,97 +1,26 @@
-"""The engine in a process of its own, and the handle that a client holds to it."""
+"""The handle that a client holds to an engine in a process of its own."""
 
 import contextlib
-import gc
-import signal
-import threading
-import traceback
-from collections import deque
+import pickle
 from collections.abc import Mapping
-from multiprocessing import current_process, get_context
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 
 from ..models import Model
-from .engine import run_engine
+from .engine_host import MOST_RING_VALUES, take_host
 from .heartbeat import Heartbeat, has_devices, patience
 from .link import Command
-from .messages import CycleFound, Event, Message, Outcome, Prompt, RunResult, RunStarted, State, Status
+from .messages import Event, Message, Outcome, Prompt, RunResult, RunStarted, State, Status
 from .plan import Plan
 from .rescue import Rescue
 from .ring import LiveRing
 
 _RING_SECONDS = 120
-_MOST_RING_VALUES = 1 << 23
-_MOST_CYCLES_WAITING = 10_000
 _WARNING_SHARE = 0.4
 _EXIT_SECONDS = 5.0
 
 ENGINE_LOST = "engine-lost"
 """The kind of the event that says that the engine has died, or does not answer."""
-
-
-class _PipeLink:
-    """The engine's end. A thread does the sending, so a client that has frozen holds up only that thread."""
-
-    def __init__(self, commands: Any, messages: Any, heartbeat: Heartbeat) -> None:
-        self._commands, self._messages, self._heartbeat = commands, messages, heartbeat
-        self._outbox: deque[Message] = deque()
-        self._changed = threading.Condition()
-        self._stop_reason: str | None = None
-        self._orphaned = False
-        self._sender = threading.Thread(target=self._send_all, name="messages", daemon=True)
-        self._sender.start()
-
-    def request_stop(self, reason: str) -> None:
-        self._stop_reason = reason
-
-    def receive(self, timeout: float = 0.0) -> Command | None:
-        self._heartbeat.beat()
-        if not self._orphaned and self._stop_reason is None:
-            try:
-                return self._commands.recv() if self._commands.poll(timeout) else None
-            except (EOFError, OSError):
-                self._orphaned = True
-                self._stop_reason = "The program that started the test has gone."
-        reason, self._stop_reason = self._stop_reason, None
-        return Command("stop", reason) if reason else None
-
-    def send(self, message: Message) -> None:
-        with self._changed:
-            if isinstance(message, Status) and self._outbox and isinstance(self._outbox[-1], Status):
-                self._outbox.pop()
-            if len(self._outbox) < _MOST_CYCLES_WAITING or not isinstance(message, CycleFound | Status):
-                self._outbox.append(message)
-            self._changed.notify()
-
-    def _send_all(self) -> None:
-        message = None
-        while not isinstance(message, Outcome):
-            with self._changed:
-                self._changed.wait_for(lambda: self._outbox)
-                message = self._outbox.popleft()
-            with contextlib.suppress(OSError):
-                self._messages.send(message)
-
-    def flush(self) -> None:
-        self._sender.join()
-
-
-def _engine_main(plan: Plan, commands: Any, messages: Any, ring: LiveRing, heartbeat: Heartbeat) -> None:
-    link = _PipeLink(commands, messages, heartbeat)
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_, name=name: link.request_stop(f"Stopped by {name}."))
-    for name in ("SIGTSTP", "SIGTTIN", "SIGTTOU"):  # Ctrl-Z must not suspend the limit checks.
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
-    current_process().daemon = False  # A daemon may not start a process, as a hybrid rig's loop needs.
-    gc.freeze()  # Keeps collections short.
-    try:
-        run_engine(plan, link, ring)
-    except Exception:
-        link.send(Outcome("aborted", cause=f"The engine failed:\n{traceback.format_exc()}"))
-    link.flush()
 
 
 class EngineProcess:
@@ -104,24 +33,22 @@ class EngineProcess:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.outcome: Outcome | None = None
-        capacity = min(int(_RING_SECONDS * plan.rig.daq.rate), _MOST_RING_VALUES // len(plan.channels))
-        self.ring = LiveRing(len(plan.channels), max(capacity, 1))
+        rows = len(plan.channels)
+        capacity = max(min(int(_RING_SECONDS * plan.rig.daq.rate), MOST_RING_VALUES // rows), 1)
+        order = pickle.dumps((plan, capacity))
+        host = self._host = take_host(rows * capacity)
+        self._process, self._commands, self._messages = host.process, host.commands, host.messages
+        self.ring = LiveRing(rows, capacity, (host.memory.ring_values, host.memory.ring_counts))
         self._results: list[RunResult] = []
         self._open_run: RunStarted | None = None
         self.stop_requested = False
         self._state: State = "starting"
-        self._heartbeat = Heartbeat()
+        self._heartbeat = Heartbeat(host.memory.beats)
         self._may_move = self._warned = False
         self._loss = "The engine process ended unexpectedly."
         self._rescue: Rescue | None = None
-        context = get_context("spawn")
-        their_commands, self._commands = context.Pipe(duplex=False)
-        self._messages, their_messages = context.Pipe(duplex=False)
-        arguments = (plan, their_commands, their_messages, self.ring, self._heartbeat)
-        self._process = context.Process(target=_engine_main, args=arguments, name="damperlab-engine", daemon=True)
-        self._process.start()
-        their_commands.close()
-        their_messages.close()
+        with contextlib.suppress(OSError):  # Its death is told by `messages`.
+            self._commands.send_bytes(order)
 
     @property
     def pid(self) -> int | None:
@@ -227,7 +154,7 @@ class EngineProcess:
         return Event("error", ENGINE_LOST, f"The engine does not answer, so no limit is being watched.{advice}")
 
     def _face_death(self) -> Message:
-        if not self._heartbeat.has_begun:  # Ctrl-C ends an engine that is still importing.
+        if not self._heartbeat.has_begun:  # A signal may end an engine that is still importing.
             return Outcome("stopped") if self.stop_requested else Outcome("interrupted", (), self._loss, started=False)
         if not (self._may_move and has_devices(self.plan)):
             return self._outcome_of_death(self._loss)
@@ -251,11 +178,7 @@ class EngineProcess:
         if self.outcome is None:
             self.stop()
         self.wait()
-        self._process.join(_EXIT_SECONDS)
-        self._process.kill()
-        self._process.join(_EXIT_SECONDS)
-        self._commands.close()
-        self._messages.close()
+        self._host.close(_EXIT_SECONDS)
 
     def __enter__(self) -> Self:
         return self

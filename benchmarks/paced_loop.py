@@ -1,0 +1,129 @@
+"""Paces a single-point loop of 8 channels by the clock, beside Crappy: paced_loop.py [SECONDS].
+
+DamperLab closes the hybrid template's loop on the simulated rig, with limits, a live model and recording. Crappy only
+reads 8 constant channels in an IOBlock, and stores them with a Recorder. Run it on an idle machine.
+"""
+
+import importlib.util
+import multiprocessing
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import psutil
+import tomlkit
+
+CHANNELS, PEER_RATE, RATES = 8, 1000, (1000, 2048, 4096)
+MOST_RATE_ERROR, MOST_LATENESS, SHARE_OF_PEER = 1e-4, 100e-6, 0.2
+
+
+@dataclass(frozen=True)
+class Timing:
+    asked: int
+    rate: float
+    period_errors: np.ndarray
+    lateness: np.ndarray | None = None
+
+    @property
+    def period_error(self) -> float:
+        return float(np.percentile(np.abs(self.period_errors), 99))
+
+    def __str__(self) -> str:
+        text = f"{self.rate:.2f} Hz ({self.rate / self.asked - 1:+.4%}); period error {self.period_error * 1e6:.1f} us"
+        text += f" at 99 %, worst {np.abs(self.period_errors).max() * 1e6:.0f}"
+        if self.lateness is None:
+            return text
+        missed = f"{np.count_nonzero(self.lateness * self.asked >= 1)} of {self.lateness.size} deadlines missed"
+        return f"{text}; lateness {np.percentile(self.lateness, 99) * 1e6:.1f} us at 99 %; {missed}"
+
+
+def write_campaign(folder: Path, rate: int, seconds: float) -> Path:
+    from damperlab.control import write_template
+
+    path = write_template(folder, "hybrid")
+    rig, campaign = (tomlkit.parse(p.read_text(encoding="utf-8")).unwrap() for p in (folder / "rig.toml", path))
+    rig["daq"]["rate"] = f"{rate} Hz"
+    for index in range(len(rig["channels"]), CHANNELS):
+        rig["channels"][f"extra_{index}"] = {**rig["channels"]["force"], "input": f"Dev1/ai{index}", "role": "other"}
+    record = {"duration": f"{seconds} s", "peak_acceleration": "0.15 g"}
+    campaign["steps"] = [campaign["steps"][0] | {"artificial": record, "after": "0.1 s"}]
+    (folder / "rig.toml").write_text(tomlkit.dumps(rig), encoding="utf-8")
+    path.write_text(tomlkit.dumps(campaign), encoding="utf-8")
+    return path
+
+
+def ours(folder: Path, rate: int, seconds: float) -> Timing:
+    from damperlab.control import EngineProcess, load_plan
+    from damperlab.records import read_recording
+
+    seen = []
+    with EngineProcess(load_plan(write_campaign(folder, rate, seconds), simulate=True)) as engine:
+        engine.start()
+        while engine.outcome is None:
+            if engine.messages(timeout=0.2) and engine.ring.position:
+                seen.append((time.perf_counter(), engine.ring.position))
+        outcome = engine.outcome
+    if outcome.status != "completed":
+        sys.exit(f"the test at {rate} Hz was {outcome.status}: {outcome.cause}")
+    recording = read_recording(outcome.runs[-1].path)
+    closed = np.flatnonzero(recording["floor_1"])
+    lateness = recording["lateness"][closed[0] : closed[-1] + 1]
+    # By this process's clock, and so not by the deadlines that the loop sets itself.
+    times, samples = np.array([pair for pair in seen if rate < seen[-1][1] - pair[1] < lateness.size]).T
+    return Timing(rate, np.polyfit(times - times[0], samples, 1)[0], np.diff(lateness), lateness)
+
+
+def run_crappy(path: Path, seconds: float) -> None:
+    import crappy
+
+    multiprocessing.set_start_method("fork", force=True)  # Its default, and what lets the class below be local.
+
+    class Constant(crappy.InOut):
+        def get_data(self) -> list[float]:
+            return [time.time(), time.perf_counter(), *range(CHANNELS)]
+
+    labels = ["t(s)", "clock", *(f"channel_{index}" for index in range(CHANNELS))]
+    reader = crappy.blocks.IOBlock(Constant.__name__, labels=labels, freq=PEER_RATE, debug=None)
+    recorder = crappy.blocks.Recorder(path, labels=labels, delay=0.1, debug=None)
+    crappy.link(reader, recorder)
+    _held = crappy.blocks.StopBlock(f"t(s) > {seconds}", debug=None)  # Crappy forgets a block that has no name.
+    crappy.start(log_level=None)
+
+
+def peer(folder: Path, seconds: float) -> Timing:
+    process = multiprocessing.get_context("spawn").Process(target=run_crappy, args=(folder / "crappy.csv", seconds))
+    process.start()
+    process.join()
+    clock = np.loadtxt(folder / "crappy.csv", delimiter=",", skiprows=1, usecols=1, encoding="utf-8")
+    return Timing(PEER_RATE, (clock.size - 1) / np.ptp(clock), np.diff(clock) - 1 / PEER_RATE)
+
+
+def compare(folder: Path, seconds: float) -> list[str]:
+    missed, theirs = [], None
+    if importlib.util.find_spec("crappy") is None or "fork" not in multiprocessing.get_all_start_methods():
+        missed.append("Crappy is not installed (pip install '.[bench]'), or this system cannot fork")
+    else:
+        theirs = peer(folder, seconds)
+        print(f"Crappy at {PEER_RATE} Hz: {theirs}", flush=True)
+    for rate in RATES:
+        psutil.cpu_percent()
+        timing = ours(folder / str(rate), rate, seconds)
+        print(f"DamperLab at {rate} Hz: {timing}; cores {psutil.cpu_percent():.0f} % busy", flush=True)
+        if abs(timing.rate / rate - 1) > MOST_RATE_ERROR:
+            missed.append(f"drift at {rate} Hz")
+        if np.percentile(timing.lateness, 99) > MOST_LATENESS:
+            missed.append(f"over {MOST_LATENESS * 1e6:.0f} us late at {rate} Hz")
+        if theirs and rate == PEER_RATE:
+            share = timing.period_error / theirs.period_error
+            print(f"  {share:.3f} of Crappy's period error; the target is {SHARE_OF_PEER}")
+            missed += ["over a fifth of Crappy's period error"] * (share > SHARE_OF_PEER)
+    return missed
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        missed = compare(Path(temporary), float(sys.argv[1]) if sys.argv[1:] else 60.0)
+    sys.exit("; ".join(missed) or None)

@@ -1,0 +1,84 @@
+"""Times `damperlab --help`, and the demo from its command to its first samples, with and without compiled code.
+
+Each is a new process, timed from outside. The window needs a display, or draws off screen without one.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+MOST_FOR_HELP, MOST_WARM, MOST_COLD, TURNS = 0.3, 3.0, 15.0, 5
+SEEN = "FIRST SAMPLES"
+# The command, with a watcher that tells when the window has drawn samples or the terminal has been told of some.
+WATCHED = f"""
+import signal, sys, threading, time
+
+def watch(module, owner, method, has_samples):
+    while not hasattr(sys.modules.get(module), owner):
+        time.sleep(0.02)
+    kind = getattr(sys.modules[module], owner)
+    usual = getattr(kind, method)
+
+    def telling(self, given):
+        usual(self, given)
+        if has_samples(given):
+            setattr(kind, method, usual)
+            print("{SEEN}", flush=True)
+            signal.raise_signal(signal.SIGINT)
+
+    setattr(kind, method, telling)
+
+if "--headless" in sys.argv:
+    place = "damperlab.cli.terminal", "_Terminal", "_receive", lambda message: getattr(message, "step_elapsed", 0) > 0
+else:
+    place = "damperlab.gui.views", "RigView", "draw", lambda frame: frame.data.size > 0
+threading.Thread(target=watch, args=place, daemon=True).start()
+from damperlab.cli import main
+main()
+"""
+
+
+def help_seconds() -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "damperlab.cli", "--help"], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def demo_seconds(folder: Path, cache: str, *flags: str) -> tuple[float, bool]:
+    """With whether there was a notice of compiling."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / cache), "DAMPERLAB_SETTINGS": str(folder / "w.ini")}
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(environment):
+        environment.setdefault("QT_QPA_PLATFORM", "offscreen")
+    command, said, start = [sys.executable, "-c", WATCHED, "demo", *flags], "", time.perf_counter()
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, cwd=folder, env=environment, encoding="utf-8", **pipes) as demo:
+        for line in demo.stdout:
+            if SEEN in line:
+                seconds = time.perf_counter() - start
+                demo.stdout.read()
+                return seconds, "Compiling" in said
+            said += line
+    sys.exit(f"the demo gave no samples:\n{said}")
+
+
+def measure(folder: Path) -> list[str]:
+    seconds = statistics.median(help_seconds() for _ in range(TURNS))
+    print(f"--help: {seconds:.2f} s (target {MOST_FOR_HELP})")
+    missed = ["--help is slow"] * (seconds > MOST_FOR_HELP)
+    for name, flags in (("window", ()), ("terminal", ("--headless",))):
+        cold, was_told = demo_seconds(folder, name, *flags)
+        warm = statistics.median(demo_seconds(folder, name, *flags)[0] for _ in range(TURNS))
+        print(f"first samples in the {name}: {warm:.1f} s (target {MOST_WARM}); first run {cold:.1f} s ({MOST_COLD})")
+        missed += [f"the {name} starts slowly"] * (warm > MOST_WARM or cold > MOST_COLD)
+        missed += ["no notice on the first run"] * (not was_told)
+    return missed
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        missed = measure(Path(temporary))
+    sys.exit("; ".join(missed) or None)

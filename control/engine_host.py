@@ -1,0 +1,82 @@
+"""A process that waits to become an engine. This module imports little, so that a command can start one at once."""
+
+import ctypes
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import Any
+
+MOST_RING_VALUES = 1 << 23
+_spares: list["EngineHost"] = []
+
+
+@dataclass(frozen=True)
+class SharedMemory:
+    """It can pass to a process only as that starts."""
+
+    ring_values: Any
+    ring_counts: Any
+    beats: Any
+
+
+def _host(commands: Any, messages: Any, memory: SharedMemory, is_spare: bool) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The client has it too, and sends a stop or goes away.
+    order: list[bytes] = []
+
+    def receive_order() -> None:
+        with suppress(EOFError, OSError):
+            order.append(commands.recv_bytes())
+
+    # A client with a long order would otherwise wait for the imports.
+    receiver = threading.Thread(target=receive_order, name="order", daemon=True)
+    receiver.start()
+    from . import engine_main
+
+    if is_spare:
+        engine_main.prepare()
+    receiver.join()
+    if order:
+        engine_main.serve(order[0], commands, messages, memory)
+
+
+class EngineHost:
+    def __init__(self, ring_values: int, *, is_spare: bool = False) -> None:
+        context = get_context("spawn")
+        self.memory = SharedMemory(
+            context.RawArray(ctypes.c_double, ring_values),
+            context.RawArray(ctypes.c_int64, 2),
+            context.RawValue(ctypes.c_int64, 0),
+        )
+        their_commands, self.commands = context.Pipe(duplex=False)
+        self.messages, their_messages = context.Pipe(duplex=False)
+        arguments = (their_commands, their_messages, self.memory, is_spare)
+        self.process = context.Process(target=_host, args=arguments, name="damperlab-engine", daemon=True)
+        self.process.start()
+        their_commands.close()
+        their_messages.close()
+
+    def close(self, seconds: float) -> None:
+        """It is killed if it has not ended by itself after `seconds`."""
+        self.process.join(seconds)
+        self.process.kill()
+        self.process.join(5.0)
+        self.commands.close()
+        self.messages.close()
+
+
+def take_host(ring_values: int) -> EngineHost:
+    return _spares.pop() if _spares else EngineHost(ring_values)
+
+
+@contextmanager
+def spare_host() -> Iterator[None]:
+    """The next engine loads its libraries on another core, while this process reads and checks the campaign."""
+    _spares.append(EngineHost(MOST_RING_VALUES, is_spare=True))
+    try:
+        yield
+    finally:
+        while _spares:
+            _spares.pop().close(0.0)
