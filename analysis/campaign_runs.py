@@ -34,12 +34,11 @@ class StepRuns:
 class Execution:
     """One start of a campaign, with all that resumed it. `description` is the run.json of its latest run.
 
-    `planned_steps` counts pauses too, but `steps` leaves them out, since they record nothing.
+    `steps` leaves out the pauses, since they record nothing.
     """
 
     name: str
     mode: str
-    planned_steps: int
     notices: list[str]
     steps: list[StepRuns]
     description: Mapping[str, Any]
@@ -95,7 +94,7 @@ def load_execution(folder: str | Path, containing: Path | None = None, identity:
     planned = max(len(campaign.get("steps", ())), steps[-1].number)
     if is_single and planned > 1:
         notices.append(f"This is one run of a campaign of {planned} steps.")
-    return Execution(campaign.get("name") or folder.name, latest.get("mode", ""), planned, notices, steps, latest)
+    return Execution(campaign.get("name") or folder.name, latest.get("mode", ""), notices, steps, latest)
 
 
 def _steps(runs: Sequence[RunReader], with_missing: bool) -> list[StepRuns]:

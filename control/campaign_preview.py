@@ -13,10 +13,10 @@ import numpy as np
 from ..signals import InputError
 from ..signals.arrays import Array
 from ..signals.decimation import peak_indices
+from .burst_steps import BurstStep
 from .checks import channel_demands
 from .demands import Demand, peak
 from .drop_steps import DropStep
-from .friction_steps import BurstStep
 from .hybrid.step import HybridStep
 from .limits import Band
 from .plan import Plan, draft_plan

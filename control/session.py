@@ -11,23 +11,22 @@ import numpy as np
 
 from ..analysis.processing import Processing
 from ..daq import Acquisition
-from ..daq.interfaces import UNCONFIRMED, OutputLine
+from ..daq.interfaces import OutputLine
 from ..signals.arrays import Array
 from ..signals.units import format_quantity
-from .acquisition_loop import LEAST_BANDWIDTH, AcquisitionLoop, ActiveRun, Ending
+from .acquisition_loop import LEAST_BANDWIDTH, AcquisitionLoop, ActiveRun
 from .cycle_drive import untapered
 from .demands import NOTHING, peak
 from .link import Command
 from .messages import Prompt, PromptClosed, RunStarted
 from .plan import Plan
 from .run_store import DISK_TIMEOUT, RunStore
+from .settling import Settling
 from .trigger import PreTrigger, Trigger
 from .waveforms import Sine, Waveform
 
 _TARE_SECONDS = 0.5
-_SETTLE_SECONDS = 0.25
 _HARMONICS_PASSED = 20
-_STOP_TIMEOUT = 10.0
 _SIMULATED_OPERATOR_SECONDS = 1.5
 
 T = TypeVar("T")
@@ -47,9 +46,7 @@ class Session:
         self.is_loaded_by_hand = False
         """Outlasts an interrupted step, so that whichever comes next has the load taken off first."""
         self._displacement_noise = 0.0
-        self._settled: Ending | None = None
-        self._unconfirmed = False
-        self._unstoppable_until = 0
+        self._settling = Settling(loop)
         self._prompts = 0
 
     @property
@@ -261,7 +258,7 @@ class Session:
             while not (history.fired or loop.ending):
                 if on_armed and waited >= trigger.after:
                     on_armed()
-                    on_armed, self._unstoppable_until = None, loop.samples + round(trigger.lasts * loop.rate)
+                    on_armed, self._settling.unstoppable_until = None, loop.samples + round(trigger.lasts * loop.rate)
                 if waited > trigger.after + trigger.timeout:
                     cause = f"Nothing triggered {channels[row].name} within {trigger.timeout:g} s."
                     loop.end("aborted", f"{cause} Check the level and the sensor.", "trigger")
@@ -279,32 +276,4 @@ class Session:
             self._loop.end("aborted", f"The engine failed: {type(error).__name__}: {error}", "engine")
 
     def settle(self) -> None:
-        """After a stop has begun: see the motion out, go back if that is wanted, and record a little more."""
-        loop, actuator = self._loop, self._plan.rig.actuator
-        while loop.ending is not None and loop.ending is not self._settled and self._plan.mode != "replay":
-            self._coast(_STOP_TIMEOUT)
-            self._settled = ending = loop.ending
-            if actuator and loop.started and self._goes_back(ending):
-                loop.drive.return_to_origin()
-                self._coast(_STOP_TIMEOUT + 2 * actuator.stroke / min(actuator.return_speed, actuator.max_speed))
-            samples = max(_SETTLE_SECONDS * loop.rate, self._unstoppable_until - loop.samples)
-            for _ in range(math.ceil(samples / loop.block)):
-                loop.tick()
-
-    def _goes_back(self, ending: Ending) -> bool:
-        actuator = self._plan.rig.actuator
-        if ending.status == "stopped":
-            return ending.then != "hold"
-        is_safe = self._loop.may_return and not self._unconfirmed
-        return actuator is not None and actuator.after_abort == "return" and is_safe
-
-    def _coast(self, timeout: float) -> None:
-        loop = self._loop
-        for _ in range(math.ceil(timeout * loop.rate / loop.block)):
-            if self._unconfirmed or not loop.drive.moving:
-                return
-            loop.tick()
-        self._unconfirmed = True
-        message = f"The controller still reports motion. {UNCONFIRMED}"
-        loop.event("error", "unconfirmed", message)
-        loop.ending = Ending("aborted", f"{loop.ending.cause if loop.ending else ''} {message}".strip())
+        self._settling.settle()

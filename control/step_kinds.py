@@ -1,8 +1,9 @@
 """The kinds of step, by their names in a campaign file."""
 
+from .burst_steps import ForcedFrictionStep, ForcedVibrationStep
 from .drop_steps import DropStep
 from .earthquake_step import EarthquakeStep
-from .friction_steps import ForcedFrictionStep, ForcedVibrationStep, FreeVibrationStep, StaticFrictionStep
+from .friction_steps import FreeVibrationStep, StaticFrictionStep
 from .hybrid.step import HybridStep
 from .pause_steps import CoolStep, PromptStep, WaitStep
 from .steps import BeatStep, RampAndHoldStep, SineStep, Step, SweepStep, TriangleStep
