@@ -19,11 +19,9 @@ class LiveRing:
         self.capacity = capacity
         self._channels = channels
         context = get_context("spawn")
-        self._memory, self._counts = memory or (
-            context.RawArray(ctypes.c_double, channels * capacity),
-            context.RawArray(ctypes.c_int64, 2),
-        )
-        """The counts are of the samples written, and those that will be once the write under way ends."""
+        self._memory: Any = memory[0] if memory else context.RawArray(ctypes.c_double, channels * capacity)
+        self._counts: Any = memory[1] if memory else context.RawArray(ctypes.c_int64, 2)
+        """The samples written, and those that will be once the write under way ends."""
 
     @property
     def position(self) -> int:

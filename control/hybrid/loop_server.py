@@ -107,6 +107,6 @@ def serve(hardware: Hardware, floors: int, most_misses: int, requests: Any, sent
             threading.Thread(target=server.run_errands, args=(pipe,), name="errands", daemon=True).start()
         sys.setswitchinterval(_SWITCH_INTERVAL)
         gc.freeze()
-        offered = list(getattr(loop, "notices", ())), getattr(loop, "details", {}), hasattr(loop, "operate")
+        offered = getattr(loop, "notices", []), getattr(loop, "details", {}), hasattr(loop, "operate")
         requests.send(Opened(loop.rate, loop.lead, loop.position(), loop.row_bytes, *offered))
         server.run()
