@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..signals.errors import InputError
-from .data_commands import check_force_sign, heading, note_reversed_force, open_file, origin
-from .options import Json, make_room, with_import_options
+from .data_commands import check_force_sign, heading, note_reversed_force, open_file, origin, runs_under
+from .options import Json, Plot, make_room, with_import_options
 from .output import findings_json, notice, print_findings, print_json, print_table
 from .summaries import LOOP_HEADERS, loop_cells
 
@@ -28,20 +28,24 @@ _MOST_CHARTS = 24
 
 @with_import_options
 def analyze(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A run folder, a folder of runs or a data file.")],
-    plot: Annotated[Path | None, typer.Option(metavar="PNG|SVG|PDF", help="Save the charts.")] = None,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A run, a data file, or a folder of runs or its parent.")
+    ],
+    plot: Plot = None,
     *,
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """Give the properties of each cycle, and what a run or a series of runs shows."""
+    """Give each cycle's properties, and a run's findings.
+
+    For a folder of runs, it adds what the series shows, and the acceptance verdict.
+    """
     from ..analysis.charts import check_chart_path, save_charts
     from ..records import ImportOptions
-    from ..records.run_reader import runs_in
 
     if plot:
         check_chart_path(plot)
-    if folders := runs_in(file):
+    if folders := runs_under(file):
         if options != ImportOptions():
             raise InputError(f"Options such as --map and --rate describe one file, but {file} is a folder of runs.")
         title, charts = _analyze_runs(file, folders, as_json)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .options import File, Json, make_room, read, with_import_options
+from .options import File, Json, Window, make_room, read, seconds, with_import_options
 from .output import figure, notice, print_json, print_table
 
 if TYPE_CHECKING:
@@ -49,6 +49,13 @@ def check_force_sign(recording: "Recording", options: "ImportOptions") -> None:
 
     if force_seems_reversed(recording):
         note_reversed_force(recording, options)
+
+
+def runs_under(folder: Path) -> list[Path]:
+    """Those of a folder of runs, or of the campaign's folder that holds it."""
+    from ..records.run_reader import runs_in
+
+    return runs_in(folder) or runs_in(folder / "runs")
 
 
 def open_file(file: Path, options: "ImportOptions") -> tuple["Recording", "RunReader | None"]:
@@ -101,24 +108,27 @@ def info(file: File, options: "ImportOptions", as_json: Json = False) -> None:
 @with_import_options
 def predict(
     file: File,
-    model: Annotated[Path, typer.Option(help="A model file or a preset.")],
-    out: Annotated[Path | None, typer.Option(help="A CSV file for the predicted force.")] = None,
+    model: Annotated[Path, typer.Option("--model", metavar="MODEL", help="A model file or a preset.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the predicted force.")] = None,
     scheme: Annotated[
         str | None, typer.Option(help="One of the papers' own: g1fp, dft, l1, l1-quadratic or l1-windowed.")
     ] = None,
-    window: Annotated[float | None, typer.Option(metavar="SECONDS", help="The memory of l1-windowed.")] = None,
+    window: Window = None,
     *,
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """Give a model's force for a recorded motion, and its error."""
+    """Give a model's force for a recorded motion.
+
+    Where the force was measured, it gives the error too.
+    """
     import numpy as np
 
     from .. import analysis
 
     chosen, recording = analysis.load_model(model), read(file, options)
     check_force_sign(recording, options)
-    prediction = analysis.predict(recording, chosen, scheme=scheme, window=window)
+    prediction = analysis.predict(recording, chosen, scheme=scheme, window=seconds("--window", window))
     for text in prediction.notices:
         notice(text)
     if out:

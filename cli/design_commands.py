@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..signals.errors import InputError
-from .options import Json, make_room, with_import_options
+from .options import Json, ModelOut, Plot, make_room, quantity, with_import_options
 from .output import notice
-from .study_options import Earthquake, Plot, StructureFile, quantity, show, with_load_options
+from .study_options import Earthquake, StructureFile, show, with_load_options
 
 if TYPE_CHECKING:
     from ..analysis.ground_motion import GroundMotion
@@ -20,8 +20,9 @@ design = typer.Typer(help="Size dampers by the papers' methods.", no_args_is_hel
 
 Mass = Annotated[str, typer.Option(help="Such as 60t.")]
 Stiffness = Annotated[str | None, typer.Option(help="Of the springs, in all.")]
-SpringFrequency = Annotated[str | None, typer.Option("--frequency", help="On the springs alone, for --stiffness.")]
-ModelOut = Annotated[Path | None, typer.Option(metavar="M", help="Write the sized damper as a model file.")]
+SpringFrequency = Annotated[
+    str | None, typer.Option("--frequency", help="On the springs alone, in place of --stiffness.")
+]
 
 
 def _springs(mass: float, stiffness: str | None, frequency: str | None) -> float:
@@ -47,6 +48,7 @@ def _save(model: Any, out: Path | None, comment: str) -> None:
     if out:
         make_room(out)
         save_model(model, out, comment)
+        notice(f"Wrote {out}")
 
 
 @design.command()
@@ -67,7 +69,10 @@ def isolator(
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """A mass on springs and viscous dampers: its properties, or the sizes for a target."""
+    """Size springs and viscous dampers under a mass.
+
+    Without a target, it gives the properties of those that you name.
+    """
     from ..analysis import load_model
     from ..analysis.design import Isolator
 
@@ -98,9 +103,9 @@ def viscoelastic(
     damping: Annotated[str | None, typer.Option(help="The first mode's target, such as 15%.")] = None,
     temperature: Annotated[str, typer.Option(help="The highest of the design.")] = "30degC",
     thickness: Annotated[str | None, typer.Option(metavar="LENGTH", help="Of a layer.")] = None,
-    stroke: Annotated[str | None, typer.Option(metavar="LENGTH", help="The damper's largest, for --thickness.")] = None,
+    stroke: Annotated[str | None, typer.Option(metavar="LENGTH", help="The largest, in place of --thickness.")] = None,
     strain: Annotated[str, typer.Option(help="What is allowed at that stroke.")] = "150%",
-    layers: int = 2,
+    layers: Annotated[int, typer.Option(metavar="N", help="Of the material, in each damper.")] = 2,
     brace_ratio: Annotated[float, typer.Option(help="The brace's stiffness over the damper's.")] = 40.0,
     loss_factor: Annotated[float, typer.Option(help="Of the material.")] = 1.2,
     assembly_stiffness: Annotated[str | None, typer.Option(help="Without a structure: of damper and brace.")] = None,
@@ -112,7 +117,7 @@ def viscoelastic(
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """From a target damping ratio to the area and thickness of the layers."""
+    """Size viscoelastic layers for a damping ratio."""
     from ..analysis import load_model, response_spectrum
     from ..analysis.design import ViscoelasticDesign
     from ..analysis.response.cases import find_structure
@@ -149,7 +154,7 @@ def viscoelastic(
 def shock(
     mass: Mass,
     pulse: Annotated[str, typer.Option(help="The half sine's peak acceleration, such as 40g.")],
-    pulse_duration: Annotated[str, typer.Option(metavar="TIME")],
+    pulse_duration: Annotated[str, typer.Option(metavar="TIME", help="Of the half sine: 5ms.")],
     stiffness: Stiffness = None,
     frequency: SpringFrequency = None,
     damping: Annotated[str, typer.Option(help="The structure's own ratio.")] = "2%",
@@ -160,7 +165,10 @@ def shock(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """A fluid damper under a half-sine shock: its coefficient, and peaks against the pulse's duration."""
+    """Size a fluid damper for a half-sine shock.
+
+    It also gives the peaks against the pulse's duration.
+    """
     from ..analysis import load_model
     from ..analysis.design import ShockDesign
 
@@ -194,7 +202,10 @@ def friction(
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """The lock-up force of a structure's friction dampers, and the slip force that minimises its response."""
+    """Find the best slip force of friction dampers.
+
+    It also gives the force at which they lock up.
+    """
     from ..analysis import load_model
     from ..analysis.design import FrictionDesign
     from ..analysis.response import load_case

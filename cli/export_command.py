@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..signals.errors import InputError
-from .options import Json, with_import_options
+from .options import Json, seconds, with_import_options
 from .output import notice, print_json, progress_bar
 
 if TYPE_CHECKING:
@@ -26,8 +26,8 @@ def export(
     format: Annotated[
         str | None, typer.Option(metavar="NAME", help="csv, xlsx, matlab, hdf5, uff, tcl or py, whatever the suffix.")
     ] = None,
-    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="In s, or such as '2 min'.")] = None,
-    stop: Annotated[str | None, typer.Option("--to", metavar="TIME", help="The last time that is included.")] = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="SECONDS", help="The first time to include.")] = None,
+    stop: Annotated[str | None, typer.Option("--to", metavar="SECONDS", help="The last time to include.")] = None,
     channel: Annotated[
         list[str] | None, typer.Option(metavar="ROLE_OR_CHANNEL", help="Write only this one. Repeat it.")
     ] = None,
@@ -44,7 +44,10 @@ def export(
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """Write data as CSV, xlsx, MATLAB, HDF5 or UFF 58, or a model as OpenSees commands."""
+    """Write data or a model for another program.
+
+    Data goes to CSV, xlsx, MATLAB, HDF5 or UFF 58, and a model to OpenSees commands.
+    """
     from .. import records
 
     chosen = _chosen_units(unit or [])
@@ -62,8 +65,8 @@ def export(
                 file,
                 out,
                 format=format,
-                start=_seconds(start, "--from"),
-                stop=_seconds(stop, "--to"),
+                start=seconds("--from", start),
+                stop=seconds("--to", stop),
                 channels=channel or (),
                 units=units,
                 channel_units=chosen,
@@ -79,15 +82,6 @@ def export(
         print_json(result)
     else:
         print(f"Wrote {' and '.join(map(str, result['files']))}: {summary}.")
-
-
-def _seconds(text: str | None, flag: str) -> float | None:
-    from ..signals.units import parse_quantity
-
-    try:
-        return None if text is None else parse_quantity(text, "s")
-    except InputError:
-        raise InputError(f"{flag} must be a time, such as 2.5 or '3 min', not '{text}'.") from None
 
 
 def _chosen_units(entries: list[str]) -> dict[str, str]:

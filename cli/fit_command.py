@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..signals.errors import InputError
-from .data_commands import check_force_sign
-from .options import Json, make_room, read, with_import_options
+from .data_commands import check_force_sign, runs_under
+from .options import Json, ModelOut, hertz, make_room, quantity, read, with_import_options
 from .output import figure, notice, print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
@@ -37,12 +37,12 @@ def _bounds(entries: list[str] | None) -> dict[str, tuple[str | None, str | None
 
 @with_import_options
 def fit(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Runs, data files, or harmonic tables.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Runs, their folders, data files or tables.")],
     model: Annotated[
         str, typer.Option(metavar="KIND|auto", help="A kind, a sum such as bouc-wen+kelvin, auto, or a model file.")
     ] = "auto",
-    out: Annotated[Path | None, typer.Option(metavar="M", help="The model file to write.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="The comparison plot. By default, a PNG beside --out.")] = None,
+    out: ModelOut = None,
+    plot: Annotated[Path | None, typer.Option(metavar="IMAGE", help="The comparison. By default beside --out.")] = None,
     fix: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter. Repeat it.")] = None,
     bound: Annotated[list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Bound a parameter.")] = None,
     free: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Fit one that is usually held.")] = None,
@@ -51,19 +51,21 @@ def fit(
     lag: Annotated[bool, typer.Option("--lag", help="Estimate a small lag of force behind displacement.")] = False,
     mass: Annotated[str | None, typer.Option(help="For an amplification table: the mass, such as 45t.")] = None,
     natural_frequency: Annotated[
-        float | None, typer.Option(metavar="HZ", help="For an amplification table: hold the undamped frequency.")
+        str | None, typer.Option(metavar="HZ", help="For an amplification table: hold the undamped frequency.")
     ] = None,
     *,
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """Identify a model from time histories, or from a table of harmonic results."""
+    """Identify a model from measurements.
+
+    They are time histories, or a table of harmonic results. A folder gives all its runs.
+    """
     from ..analysis import fitting, load_model, save_model
     from ..analysis.charts import check_chart_path
     from ..analysis.model_files import presets
     from ..records import read_harmonic_table
     from ..records.harmonic_table import is_harmonic_table
-    from ..signals.units import parse_quantity
 
     plot = plot or (out and out.with_name(f"{out.stem}.png"))
     if plot:
@@ -71,6 +73,7 @@ def fit(
     if out and out == plot:
         raise InputError(f"{out} cannot hold both the model and the plot. End the model's name in .toml.")
     chosen = load_model(model) if model.lower().endswith(".toml") or model in presets() else model
+    files = [path for file in files for path in runs_under(file) or [file]]
     data = []
     for file in files:
         if is_harmonic_table(file, options):
@@ -90,8 +93,8 @@ def fit(
             terms=terms,
             offset=offset,
             lag=lag,
-            mass=None if mass is None else parse_quantity(mass, "kg"),
-            natural_frequency_hz=natural_frequency,
+            mass=None if mass is None else quantity("--mass", mass, "kg"),
+            natural_frequency_hz=hertz("--natural-frequency", natural_frequency),
             progress=progress,
         )
     marked = " (SIMULATED)" if result.simulated else ""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..signals.errors import InputError, suggest
-from .options import Json, make_room
+from .options import Json, ModelOut, make_room
 from .output import figure, print_json, print_table
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def models(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A kind or a preset.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the preset as a model file.")] = None,
+    out: ModelOut = None,
     as_json: Json = False,
 ) -> None:
     """List the kinds of model and the presets, or show one."""

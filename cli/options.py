@@ -27,7 +27,36 @@ Map = Annotated[
     list[str] | None,
     typer.Option("--map", metavar="ROLE=COLUMN[:UNIT]", help="Say what a column is, such as force=4:N. Repeat it."),
 ]
-Rate = Annotated[float | None, typer.Option(metavar="HZ", help="The sample rate of a file without a time column.")]
+Rate = Annotated[str | None, typer.Option(metavar="HZ", help="The sample rate of a file without a time column.")]
+Plot = Annotated[Path | None, typer.Option(metavar="IMAGE", help="Draw the charts, as .png, .svg or .pdf.")]
+ModelOut = Annotated[Path | None, typer.Option(metavar="MODEL.toml", help="Write the model file.")]
+Window = Annotated[str | None, typer.Option(metavar="SECONDS", help="The memory of l1-windowed.")]
+AccelerationChannel = Annotated[
+    str | None, typer.Option(metavar="ROLE_OR_CHANNEL", help="The acceleration to use. By default the base's.")
+]
+
+
+def quantity(option: str, text: str, si_unit: str, *, need_unit: bool = True) -> float:
+    """A flag's value in SI. A ratio, whose `si_unit` is empty, is a fraction or a percentage."""
+    from ..signals.units import parse_quantity
+
+    try:
+        return parse_quantity(text, si_unit, need_unit=need_unit)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def hertz(option: str, text: str | None) -> float | None:
+    """Of a flag whose placeholder is HZ, so that the unit may be left out."""
+    return None if text is None else quantity(option, text, "Hz", need_unit=False)
+
+
+def seconds(option: str, text: str | None) -> float | None:
+    """Of a flag whose placeholder is SECONDS."""
+    try:
+        return None if text is None else quantity(option, text, "s", need_unit=False)
+    except InputError:
+        raise InputError(f"{option} must be a time, such as 2.5 or '3 min', not '{text}'.") from None
 
 
 def parse_speed(text: str) -> float:
@@ -59,14 +88,14 @@ def _import_options(
     rate: Rate = None,
     scale: Annotated[
         list[str] | None,
-        typer.Option(metavar="COLUMN=FACTOR [UNIT]", help='Scale a raw column or role: "force=2.5 kN". Repeat it.'),
+        typer.Option(metavar="ROLE=FACTOR [UNIT]", help='Scale a raw role or column: "force=2.5 kN". Repeat it.'),
     ] = None,
     flip_force: Annotated[bool, typer.Option("--flip-force", help="Reverse the sign of the force.")] = False,
     part: Annotated[
         str | None, typer.Option(metavar="NAME|N", help="Which sheet, group, variable, block or component to read.")
     ] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A text file's, such as cp1251.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="A text file's decimal mark.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A text file's code page: cp1251.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="point|comma", help="A text file's decimal mark.")] = None,
     day_first: Annotated[
         bool | None, typer.Option("--day-first/--month-first", help="How to read a date such as 03/04/2024.")
     ] = None,
@@ -75,7 +104,7 @@ def _import_options(
 
     return ImportOptions(
         mapping=tuple(mapping or ()),
-        rate=rate,
+        rate=hertz("--rate", rate),
         scales=tuple(scale or ()),
         flip_force=flip_force,
         part=part,

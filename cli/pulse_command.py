@@ -1,13 +1,13 @@
 """`damperlab pulse`."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..signals.errors import InputError, suggest
-from .options import File, Json, make_room, read, with_import_options
+from .data_commands import heading, origin
+from .options import AccelerationChannel, File, Json, Plot, hertz, make_room, quantity, read, with_import_options
 from .output import findings_json, print_findings, print_json
 
 if TYPE_CHECKING:
@@ -37,36 +37,33 @@ def _choose_row(recording: "Recording", wanted: str | None) -> int:
     return rows[usual or next(iter(rows))]
 
 
-def _quantity(option: str, text: str, unit: str) -> float:
-    from ..signals.units import parse_quantity
-
-    try:
-        return parse_quantity(text, unit, need_unit=True)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
+def _share(option: str, text: str) -> float:
+    share = quantity(option, text, "")
+    if share > 1 and "%" not in text:
+        raise InputError(f"{option}: a bare number is a fraction. For a percentage, write {text}%.")
+    return share
 
 
 @with_import_options
 def pulse(
     file: File,
-    channel: Annotated[
-        str | None, typer.Option(metavar="NAME", help="An acceleration's name or role. By default the base's.")
-    ] = None,
+    channel: AccelerationChannel = None,
     cutoff: Annotated[
-        float | None, typer.Option("--filter", metavar="HZ", help="Low-pass filter it, without phase error.")
+        str | None, typer.Option("--filter", metavar="HZ", help="Low-pass filter it, without phase error.")
     ] = None,
-    peak: Annotated[str | None, typer.Option(metavar="A", help='The nominal peak, such as "30 g".')] = None,
-    duration: Annotated[str | None, typer.Option(metavar="D", help='The nominal duration, such as "11 ms".')] = None,
-    tolerance: Annotated[float, typer.Option(metavar="PERCENT", help="The band around the half-sine.")] = 20,
-    velocity_tolerance: Annotated[float, typer.Option(metavar="PERCENT", help="On the velocity change.")] = 15,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="IMAGE", help="Save the pulse and its shock spectrum as a chart.")
-    ] = None,
+    nominal_peak: Annotated[str | None, typer.Option(metavar="PEAK", help="Of the half-sine: 30g.")] = None,
+    nominal_duration: Annotated[str | None, typer.Option(metavar="TIME", help="Of the half-sine: 11ms.")] = None,
+    tolerance: Annotated[str, typer.Option(metavar="RATIO", help="The band around the half-sine.")] = "20%",
+    velocity_tolerance: Annotated[str, typer.Option(metavar="RATIO", help="On the velocity change.")] = "15%",
+    plot: Plot = None,
     *,
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """Peak, duration and velocity change of a shock pulse, against a half-sine."""
+    """Measure a shock pulse against a half-sine.
+
+    It gives the peak, the duration and the velocity change.
+    """
     from ..analysis.charts import check_chart_path, save_charts
     from ..analysis.shock import clipped_channels
     from ..analysis.shock_pulse import analyze_pulse, pulse_findings
@@ -79,22 +76,23 @@ def pulse(
     found = analyze_pulse(
         samples,
         1 / recording.dt,
-        cutoff=cutoff,
+        cutoff=hertz("--filter", cutoff),
         zero=0.0 if recording.metadata.get("tare", {}).get(name) else None,
-        nominal_peak=None if peak is None else _quantity("--peak", peak, _ACCELERATION),
-        nominal_duration=None if duration is None else _quantity("--duration", duration, "s"),
-        tolerance=tolerance / 100,
-        velocity_tolerance=velocity_tolerance / 100,
+        nominal_peak=None if nominal_peak is None else quantity("--nominal-peak", nominal_peak, _ACCELERATION),
+        nominal_duration=None if nominal_duration is None else quantity("--nominal-duration", nominal_duration, "s"),
+        tolerance=_share("--tolerance", tolerance),
+        velocity_tolerance=_share("--velocity-tolerance", velocity_tolerance),
     )
     gaps = ("The record has gaps. Figures that span one are wrong.",) if recording.breaks else ()
     found = replace(found, clipped=found.clipped or name in clipped_channels(recording), notices=found.notices + gaps)
     findings = pulse_findings(found, samples, f"Pulse in {name}")
     if plot:
         make_room(plot, file)
-        save_charts(findings.charts, plot, f"{file.name}: {name}")
+        save_charts(findings.charts, plot, f"{heading(recording).replace(str(file), file.name)}: {name}")
     if as_json:
         (spectrum,) = findings.charts[-1].series
         curve = {"frequencies_hz": spectrum.x.tolist(), "shock_spectrum": spectrum.y.tolist()}
-        print_json(findings_json(findings) | curve)
+        print_json(findings_json(findings) | curve | origin(recording))
     else:
+        print(heading(recording))
         print_findings(findings)

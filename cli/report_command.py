@@ -18,7 +18,10 @@ def report(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a campaign's report as one HTML file, with a spreadsheet of the results beside it."""
+    """Write a campaign's report.
+
+    It is one HTML file, with a spreadsheet of the results beside it.
+    """
     from ..analysis.report import write_report
 
     with progress_bar() as progress:

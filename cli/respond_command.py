@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..signals.errors import InputError
-from .options import Json, make_room, with_import_options
-from .output import findings_json, print_findings, print_json, print_table
-from .study_options import Plot, draw, quantity, with_load_options
+from .options import Json, Plot, Window, make_room, quantity, seconds, with_import_options
+from .output import findings_json, notice, print_findings, print_json, print_table
+from .study_options import draw, with_load_options
 
 if TYPE_CHECKING:
     from ..analysis.response import Response
@@ -22,24 +22,27 @@ _METHODS = "time, fft, l1, l1-quadratic, l1-windowed; for rigid friction exact, 
 @with_load_options
 def respond(
     structure: Annotated[
-        str | None, typer.Argument(metavar="STRUCTURE", help="A structure file or an example. Without it, a list.")
+        str | None, typer.Argument(metavar="[STRUCTURE]", help="A structure file or an example. Without it, a list.")
     ] = None,
     model: Annotated[
-        list[str] | None, typer.Option(metavar="[DAMPER=]FILE", help="A model file or preset for the dampers.")
+        list[str] | None, typer.Option(metavar="[DAMPER=]MODEL", help="A model file or preset for the dampers.")
     ] = None,
     *,
     load: dict[str, Any],
     method: Annotated[list[str] | None, typer.Option(help=f"{_METHODS}. Repeat it to compare.")] = None,
     temperature: Annotated[list[str] | None, typer.Option(help="Of viscoelastic dampers: 20degC. Repeat it.")] = None,
     time_step: Annotated[str | None, typer.Option(metavar="TIME", help="By default, halved until converged.")] = None,
-    window: Annotated[str | None, typer.Option(metavar="TIME", help="The memory of l1-windowed.")] = None,
+    window: Window = None,
     ramp_speed: Annotated[str | None, typer.Option(metavar="SPEED", help="Of the method ramped.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the time histories.")] = None,
     plot: Plot = None,
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """Give the response of a structure with dampers to an earthquake, pulse, step, sine or release."""
+    """Give the response of a structure with dampers.
+
+    The load is an earthquake, a pulse, a step, a sine or a release.
+    """
     from ..analysis import load_model, response
     from ..analysis.response.cases import at_temperature
     from ..analysis.response.findings import comparison_charts, difference, response_tables
@@ -55,12 +58,12 @@ def respond(
         name, _, file = ("", "", entry) if Path(entry).exists() else entry.rpartition("=")
         built = response.with_model(built, load_model(file), name or None)
     if built.physical is not None:
-        raise InputError(f"{structure} has a physical damper. Give --model FILE to stand in for it.")
+        raise InputError(f"{structure} has a physical damper. Give --model MODEL to stand in for it.")
     step = quantity("--time-step", time_step, "s") if time_step else None
     if step is not None and not step > 0:
         raise InputError("--time-step must be above zero.")
     own = {
-        "l1-windowed": {"window": quantity("--window", window, "s")} if window else {},
+        "l1-windowed": {"window": seconds("--window", window)} if window else {},
         "ramped": {"ramp_speed": quantity("--ramp-speed", ramp_speed, "m/s")} if ramp_speed else {},
     }
     if unused := [name for name, keys in own.items() if keys and name not in methods]:
@@ -91,6 +94,7 @@ def respond(
             _print_tables(response_tables(each))
     if out:
         _write_histories(first, out)
+        notice(f"Wrote {out}")
     only = next(iter(findings.values()))
     draw(only.charts if len(results) == 1 else comparison_charts(results), plot, only.title, as_json)
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..signals.errors import InputError
-from .options import File, Json, make_room, read, with_import_options
+from .data_commands import heading, origin
+from .options import AccelerationChannel, File, Json, Plot, make_room, quantity, read, with_import_options
 from .output import figure, notice, print_json, print_table
 
 if TYPE_CHECKING:
@@ -20,23 +21,22 @@ if TYPE_CHECKING:
 def spectrum(
     file: File,
     periods: Annotated[str | None, typer.Option(metavar="T,T,..", help="Natural periods in s.")] = None,
-    damping: Annotated[float, typer.Option(metavar="Z", help="A fraction of critical; 0.05 is Q = 10.")] = 0.05,
+    damping: Annotated[str, typer.Option(metavar="RATIO", help="Of critical: 0.05 or 5%, which is Q = 10.")] = "0.05",
     shock: Annotated[bool, typer.Option("--shock", help="A shock response spectrum, by frequency.")] = False,
-    channel: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The acceleration to use; the base's if there is one.")
-    ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the spectrum, in SI.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="IMAGE", help="Draw it, as .png, .svg or .pdf.")] = None,
+    channel: AccelerationChannel = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the spectrum, in SI.")] = None,
+    plot: Plot = None,
     *,
     options: "ImportOptions",
     as_json: Json = False,
 ) -> None:
-    """Give the response spectrum or the shock response spectrum of an acceleration."""
+    """Give an acceleration's response or shock spectrum."""
     from ..analysis.charts import check_chart_path, save_charts
     from ..analysis.ground_motion import acceleration_channel, continuous_rate
     from ..analysis.spectra import earthquake_periods, response_spectrum, shock_frequencies
 
     wanted = None if periods is None else _parse_periods(periods)
+    ratio = quantity("--damping", damping, "")
     if plot:
         check_chart_path(plot)
     if out and out.suffix.lower() not in (".csv", ".txt"):
@@ -46,14 +46,13 @@ def spectrum(
     rate = continuous_rate(recording)
     if wanted is None:
         wanted = 1 / shock_frequencies(rate, samples.size) if shock else earthquake_periods()
-    result = response_spectrum(samples, rate, wanted, damping=damping)
+    result = response_spectrum(samples, rate, wanted, damping=ratio)
     if shock and ((result.periods > 0) & (result.periods * rate < 9.999)).any():
         notice(f"Above {figure(rate / 10)} Hz, a tenth of the sample rate, the record may be too coarse to trust.")
 
-    mode = recording.metadata.get("mode")
-    source = recording.source + (" (SIMULATED)" if mode == "simulated" else "")
-    quality = f" (Q = {figure(0.5 / damping)})" if shock and damping else ""
-    title = f"{'Shock response' if shock else 'Response'} spectrum of '{used.name}', {figure(100 * damping)} % damping"
+    source = heading(recording)
+    quality = f" (Q = {figure(0.5 / ratio)})" if shock and ratio else ""
+    title = f"{'Shock response' if shock else 'Response'} spectrum of '{used.name}', {figure(100 * ratio)} % damping"
     if out:
         make_room(out, file)
         _write_csv(out, result)
@@ -64,7 +63,7 @@ def spectrum(
         if len(recording.channels) > 1:
             notice(f"This is the spectrum of the channel '{used.name}'. --channel chooses another.")
         lists = {key: values.tolist() for key, values in asdict(result).items()}
-        print_json(lists | ({"channel": used.name, "mode": mode} if mode else {}))
+        print_json(lists | ({"channel": used.name, **origin(recording)} if origin(recording) else {}))
     else:
         print(f"{source}\n{title}{quality}\n")
         _print(result)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..signals.errors import InputError
 from .options import make_room, option_group
 from .output import findings_json, print_findings, print_json
 
@@ -14,7 +13,6 @@ if TYPE_CHECKING:
     from ..analysis.findings import Chart, Findings
 
 StructureFile = Annotated[str, typer.Argument(metavar="STRUCTURE", help="A structure file, or an example's name.")]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the charts, as .png, .svg or .pdf.")]
 Earthquake = Annotated[str | None, typer.Option(metavar="FILE", help="A ground motion.")]
 _SIZE = "A force on a floor, such as 5kN, or the ground's acceleration, such as 0.3g."
 
@@ -23,13 +21,13 @@ def _load(
     earthquake: Earthquake = None,
     artificial: Annotated[str | None, typer.Option(metavar="PEAK", help="An artificial earthquake: 0.3g.")] = None,
     pulse: Annotated[str | None, typer.Option(metavar="SIZE", help=f"A half sine. {_SIZE}")] = None,
-    pulse_duration: Annotated[str | None, typer.Option(metavar="TIME")] = None,
+    pulse_duration: Annotated[str | None, typer.Option(metavar="TIME", help="Of the half sine: 10ms.")] = None,
     step: Annotated[str | None, typer.Option(metavar="SIZE", help="A load that comes at once, and stays.")] = None,
     sine: Annotated[str | None, typer.Option(metavar="SIZE", help="A sine, with --frequency.")] = None,
-    frequency: Annotated[str | None, typer.Option(metavar="FREQUENCY", help="Such as 2Hz.")] = None,
+    frequency: Annotated[str | None, typer.Option(metavar="FREQUENCY", help="Of the sine: 2Hz.")] = None,
     initial_displacement: Annotated[str | None, typer.Option(metavar="LENGTH", help="Of every floor.")] = None,
     initial_velocity: Annotated[str | None, typer.Option(metavar="SPEED", help="Of every floor.")] = None,
-    floor: Annotated[int | None, typer.Option(help="Where a force acts. By default the top.")] = None,
+    floor: Annotated[int | None, typer.Option(metavar="N", help="Where a force acts. By default the top.")] = None,
     factor: Annotated[float | None, typer.Option(help="Multiplies the load.")] = None,
     duration: Annotated[str | None, typer.Option(metavar="TIME", help="Of the analysis.")] = None,
 ) -> dict[str, Any]:
@@ -37,15 +35,6 @@ def _load(
 
 
 with_load_options = option_group("load", _load)
-
-
-def quantity(option: str, text: str, si_unit: str) -> float:
-    from ..signals.units import parse_quantity
-
-    try:
-        return parse_quantity(text, si_unit, need_unit=True)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 def draw(charts: Sequence["Chart"], plot: Path | None, title: str, as_json: bool) -> None:

@@ -85,6 +85,7 @@ def print_outcome(plan: "Plan", outcome: "Outcome") -> None:
     print_table(["Run", "Status", *headers, *(f"{name}\nNRMSE %" for name in plan.models)], rows, text_columns=2)
     if path := outcome.runs[0].path:
         print(f'\nThe runs are in {plan.out}. Next:\n  damperlab analyze "{path}"\n  damperlab replay "{path}"')
+        print(f'  damperlab report "{plan.out}"')
 
 
 def _print_all_findings(folders: Sequence[Path]) -> None:

@@ -89,7 +89,9 @@ def test_kg_is_thousands_of_g_only_when_the_user_says_so(tmp_path):
         == 2
     )
     mapped = ("pulse", file, "--rate", RATE, "--map", "acceleration=1:kg")
-    found = cli(*mapped, "--peak", "2500 g", "--duration", "11 ms", "--json", "--plot", tmp_path / "pulse.svg").json
+    nominal = ("--nominal-peak", "2500 g", "--nominal-duration", "11 ms")
+    assert "write 20%" in cli(*mapped, "--tolerance", 20).err
+    found = cli(*mapped, *nominal, "--json", "--plot", tmp_path / "pulse.svg").json
     assert (found["peak"], found["deviation"]) == pytest.approx((3000 * G, 0.2), rel=2e-3)
     assert "Half-sine" in (tmp_path / "pulse.svg").read_text(encoding="utf-8")
     assert "no acceleration of" in cli(*mapped, "--channel", "top").err
