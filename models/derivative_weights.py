@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import poch, rgamma
 
 from ..signals import InputError
 from ..signals.arrays import Array
@@ -67,6 +66,14 @@ def starting_weights(count: int, rate: float, order: float, scheme: str) -> Arra
     return np.concatenate(([0.0], -_curvature_weights(count, order)[:-1])) * rate**order
 
 
+def _over_gamma(x: float) -> float:
+    return 1 / math.gamma(x) if x else 0.0
+
+
+def _rising(x: float, factors: int) -> float:
+    return math.prod(x + i for i in range(factors))
+
+
 def _difference(weights: Array) -> Array:
     """Turns weights on a series' increments into weights on the series."""
     return np.diff(weights, prepend=0.0)
@@ -76,20 +83,20 @@ def _slope_weights(count: int, q: float) -> Array:
     """The integral of x^-q / Gamma(1 - q) over each lag interval j < x < j + 1."""
     lag = np.arange(1.0, count)
     # (j + 1)^(1 - q) - j^(1 - q), without cancellation at long lags.
-    return np.concatenate(([1.0], lag ** (1 - q) * np.expm1((1 - q) * np.log1p(1 / lag)))) * rgamma(2 - q)
+    return np.concatenate(([1.0], lag ** (1 - q) * np.expm1((1 - q) * np.log1p(1 / lag)))) * _over_gamma(2 - q)
 
 
 def _curvature_weights(count: int, q: float) -> Array:
     """The same integral with the factor j + 1/2 - x, which is the slope that a unit second difference adds."""
     near = np.arange(min(count, _SERIES_FROM_LAG) + 1.0)
     power = np.where(near > 0, near ** (1 - q), 0.0)
-    closed_form = np.diff(near * power) * rgamma(3 - q) - (power[1:] + power[:-1]) / 2 * rgamma(2 - q)
+    closed_form = np.diff(near * power) * _over_gamma(3 - q) - (power[1:] + power[:-1]) / 2 * _over_gamma(2 - q)
     # The closed form loses three digits for each decade of lag, so long lags expand about the interval's middle.
     middle = np.arange(_SERIES_FROM_LAG, count) + 0.5
-    series = (q / 12 + poch(q, 3) / 480 / middle**2 + poch(q, 5) / 53760 / middle**4) * middle ** (-1 - q)
-    return np.concatenate((closed_form, series * rgamma(1 - q)))
+    series = (q / 12 + _rising(q, 3) / 480 / middle**2 + _rising(q, 5) / 53760 / middle**4) * middle ** (-1 - q)
+    return np.concatenate((closed_form, series * _over_gamma(1 - q)))
 
 
 def _windowed_weights(steps: int, q: float) -> Array:
     """Koh and Kelly's equation 3.21: the series is taken to jump from zero at the window's far end."""
-    return _difference(np.append(_slope_weights(steps, q), steps**-q * rgamma(1 - q)))
+    return _difference(np.append(_slope_weights(steps, q), steps**-q * _over_gamma(1 - q)))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..signals.arrays import Array, ComplexArray
+from .branch_vectors import LANES, advance_branches
 from .step import Element, helper
 
 _SLOWEST_HZ = 2e-5
@@ -28,18 +29,12 @@ def bank_force(c: Any, state: Any, displacement: float, increment: float, veloci
 
     Exact where velocity is linear over the step. state[0] says that there has been a previous sample.
     """
-    count = int(c[0])
     force = c[1] * displacement + c[2] * velocity
     # The tiny addend keeps decaying states out of the slow denormal range.
     increment += 1e-200
     curvature = (velocity * dt - increment) * state[0]
     state[0] = 1.0
-    decay, by_increment, by_curvature = _HEADER, _HEADER + count, _HEADER + 2 * count
-    for j in range(count):
-        branch = c[decay + j] * state[1 + j] + c[by_increment + j] * increment + c[by_curvature + j] * curvature
-        state[1 + j] = branch
-        force += branch
-    return force
+    return force + advance_branches(c, _HEADER, state, int(c[0]), increment, curvature)  # type: ignore
 
 
 def bank_step(c: Any, state: Any, motion: Any) -> float:
@@ -56,6 +51,11 @@ def spring_dashpot(spring: float, dashpot: float) -> Element:
     return Element.of(_spring_dashpot_step, spring, dashpot)
 
 
+def in_whole_vectors(values: Array) -> Array:
+    """A value for each branch, then zeros for the idle branches that fill a bank's last vector."""
+    return np.concatenate((values, np.zeros((*values.shape[:-1], -values.shape[-1] % LANES))), axis=-1)
+
+
 def bank(dt: float, spring: float, dashpot: float, stiffnesses: ArrayLike = (), rates: ArrayLike = ()) -> Element:
     """The element for branches of these stiffnesses (N/m) and relaxation rates (1/s)."""
     g, x = np.asarray(stiffnesses, dtype=float), np.asarray(rates, dtype=float) * dt
@@ -64,8 +64,8 @@ def bank(dt: float, spring: float, dashpot: float, stiffnesses: ArrayLike = (), 
     mean = -np.expm1(-x) / x
     # The closed form cancels for slow branches, where its series is used.
     tilt = np.where(x < 1e-3, x / 6 - x**2 / 12, (1 + decay - 2 * mean) / x)
-    coefficients = np.concatenate(([g.size, spring, dashpot], decay, g * mean, g * tilt))
-    return Element(bank_step, coefficients, np.zeros(1 + g.size))
+    rows = in_whole_vectors(np.array([decay, g * mean, g * tilt]))
+    return Element(bank_step, np.append([rows.shape[1], spring, dashpot], rows), np.zeros(1 + rows.shape[1]))
 
 
 def match_branches(

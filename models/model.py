@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from ..signals import InputError
 from ..signals.arrays import Array, ComplexArray
 from ..signals.errors import suggest
-from ..signals.filters import differentiate
 from .kinds import Parameter
 from .library import SUM, find_kind
 from .runner import ModelRunner, as_samples
@@ -147,7 +146,7 @@ class Model:
         """The force for a whole, noise-free motion that starts from rest. For measurements use `analysis.predict`."""
         runner, displacement = self.start(rate), as_samples(displacement)
         if velocity is None:
-            velocity = differentiate(displacement, rate, None)[1]
+            velocity = _velocity(displacement, rate)
         return runner.push(displacement, velocity, normal_force)
 
     def __add__(self, other: "Model") -> "Model":
@@ -166,6 +165,17 @@ class Model:
         if self._parts:
             return f"Model('sum', **{self._parts!r})"
         return f"Model({self.kind!r}, {', '.join(f'{name}={value:g}' for name, value in self._values.items())})"
+
+
+def _velocity(displacement: Array, rate: float) -> Array:
+    """Central differences, one-sided at the ends. In place, since temporary arrays would cost as much as the model."""
+    velocity = np.zeros(displacement.size)
+    if displacement.size > 1:
+        with np.errstate(invalid="ignore", over="ignore"):
+            np.subtract(displacement[2:], displacement[:-2], out=velocity[1:-1])
+            velocity[[0, -1]] = 2 * (displacement[[1, -1]] - displacement[[0, -2]])
+            velocity *= rate / 2
+    return velocity
 
 
 def _flatten(given: Mapping[str, object]) -> dict[str, Model]:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..signals import InputError
 from ..signals.arrays import Array
-from .step import Element, Program, lean, new_motion, total_force
+from .maxwell_bank import bank_force, bank_step
+from .step import Element, Program, inlined, lean, new_motion, pointer_to, total_force
 
 _NONE = np.empty(0)
 
@@ -24,6 +25,11 @@ def as_samples(values: ArrayLike) -> Array:
     return samples if samples.flags.carray else samples.copy()
 
 
+@inlined
+def _is_usable(u: Array, v: Array, normal_force: Array, i: int) -> bool:
+    return math.isfinite(u[i] + v[i] + (normal_force[i] if normal_force.size else 0.0))
+
+
 @lean
 def _run(program: Any, motions: Any, inputs: Any, force: Array, watched: int, predicted: Array) -> int:
     table, coefficients, state = program
@@ -32,7 +38,7 @@ def _run(program: Any, motions: Any, inputs: Any, force: Array, watched: int, pr
     previous = motion["displacement"]
     skipped = 0
     for i in range(u.size):
-        if math.isfinite(u[i] + v[i] + (normal_force[i] if normal_force.size else 0.0)):
+        if _is_usable(u, v, normal_force, i):
             motion["increment"] = 0.0 if math.isnan(previous) else u[i] - previous
             motion["displacement"] = previous = u[i]
             motion["velocity"] = v[i]
@@ -49,6 +55,24 @@ def _run(program: Any, motions: Any, inputs: Any, force: Array, watched: int, pr
     return skipped
 
 
+@lean
+def _run_bank(program: Any, motions: Any, inputs: Any, force: Array, watched: int, predicted: Array) -> int:
+    """The same for a lone bank, which a call through its address would make twice as slow."""
+    c, state = pointer_to(program[1]), pointer_to(program[2])  # type: ignore
+    u, v, normal_force, _ = inputs
+    previous, dt = motions[0]["displacement"], motions[0]["dt"]
+    skipped = 0
+    for i in range(u.size):
+        if _is_usable(u, v, normal_force, i):
+            force[i] = bank_force(c, state, u[i], 0.0 if math.isnan(previous) else u[i] - previous, v[i], dt)
+            previous = u[i]
+        else:
+            force[i] = np.nan
+            skipped += 1
+    motions[0]["displacement"] = previous
+    return skipped
+
+
 class ModelRunner:
     """A model with its state. The result does not depend on how the motion is cut into blocks.
 
@@ -59,8 +83,9 @@ class ModelRunner:
 
     def __init__(self, elements: list[Element], dt: float, valid_temperatures: tuple[float, float] | None) -> None:
         self._program = Program.pack(elements)
-        self._motions = new_motion(dt)
+        self._motions = new_motion.py_func(dt)  # Called as it is, it would be compiled in each process.
         self._motions["displacement"] = math.nan
+        self._run = _run_bank if [element.step for element in elements] == [bank_step] else _run
         self._valid = valid_temperatures
         firsts = self._program.table[:, 2]
         places = (first + e.temperature_at for first, e in zip(firsts, elements, strict=True) if e.temperature_at)
@@ -70,6 +95,8 @@ class ModelRunner:
         self.skipped = 0
         self.temperature: Array | None = None
         self.warning: str | None = None
+        # Compiled now, since the first block may come while a device is waiting.
+        self._run(tuple(self._program), self._motions, (_NONE,) * 4, _NONE, self._watched, _NONE)
 
     def push(
         self,
@@ -89,7 +116,7 @@ class ModelRunner:
         starts_from_measurement = self._watched >= 0 and inputs[3].size and math.isnan(self._motions[0]["displacement"])
         force = np.empty(size)
         predicted = np.empty(force.size) if self._watched >= 0 else _NONE
-        self.skipped += _run(tuple(self._program), self._motions, inputs, force, self._watched, predicted)
+        self.skipped += self._run(tuple(self._program), self._motions, inputs, force, self._watched, predicted)
         if starts_from_measurement and not np.isfinite(inputs[3][~np.isnan(force)][:1]).all():
             self._warn("start", "The first measured temperature is not a number, so the model starts from ambient.")
         if self._watched >= 0:

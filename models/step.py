@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ..signals.arrays import Array
+from .compile_cache import cached_cfunc, cached_njit
 
 MOTION = np.dtype(
     [
@@ -32,12 +33,12 @@ StepFunction = Callable[[Any, Any, Any], float]
 
 # Reordered sums let loops vectorise; NaN and infinity keep their meaning.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
-compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+compiled: Any = cached_njit(nogil=True, error_model="numpy")
 inlined: Any = numba.njit(inline="always", error_model="numpy")
-lean: Any = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore
+lean: Any = cached_njit(nogil=True, error_model="numpy", _nrt=False)
 """For loops that allocate nothing. Counting references around each call would cost more than a step."""
-helper: Any = numba.njit(error_model="numpy", fastmath=FAST_MATH)
-"""For functions that steps share."""
+helper: Any = numba.njit(error_model="numpy", fastmath=FAST_MATH, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""For functions that steps share. Python cannot call them."""
 
 
 @cache
@@ -45,7 +46,8 @@ def _compile(step: StepFunction) -> Any:
     doubles = types.CPointer(types.float64)
     signature = types.float64(doubles, doubles, numba.from_dtype(MOTION))
     built_in = step.__module__.startswith(__name__.rpartition(".")[0])
-    return numba.cfunc(signature, cache=built_in, error_model="numpy", fastmath=FAST_MATH)(step)
+    compiler = cached_cfunc if built_in else numba.cfunc
+    return compiler(signature, error_model="numpy", fastmath=FAST_MATH)(step)
 
 
 def address_of(step: StepFunction) -> int:
@@ -97,6 +99,16 @@ def _call_step(_: Any, address: Any, coefficients: Any, first: Any, state: Any, 
         return builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), values)
 
     return types.float64(address, coefficients, first, state, first_state, motion), generate
+
+
+@intrinsic
+def pointer_to(_: Any, array: Any) -> Any:
+    """As a step takes its coefficients and state."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(signature.args[0])(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 
 from .fractional import spring_pot_branches
 from .kinds import TINY, ModelKind, Parameter, Values
-from .maxwell_bank import after_bank, bank, bank_force
+from .maxwell_bank import after_bank, bank, bank_force, in_whole_vectors
 from .step import Element
 
 REFERENCE_TEMPERATURE = 20.0
@@ -51,7 +51,7 @@ def _prepare(p: Values, dt: float) -> Element:
     material = bank(dt, 0.0, stiffness * dashpot, stiffness * stiffnesses, rates)
     per_joule = 1 / (p["heat_capacity"] * p["layers"] * p["area"] * p["thickness"])
     own = [p["temperature_exponent"], per_joule, p["ambient"], -math.expm1(-p["cooling_rate"] * dt)]
-    coefficients = np.concatenate((material.coefficients, own, rates / (stiffness * stiffnesses)))
+    coefficients = np.concatenate((material.coefficients, own, in_whole_vectors(rates / (stiffness * stiffnesses))))
     state = np.append(material.state, [p["ambient"], p["ambient"], 0.0])
     return Element(_step, coefficients, state, material.state.size)
 
