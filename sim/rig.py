@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numba
 import numpy as np
 
 from ..daq import Hardware, Sensor
 from ..daq.interfaces import OutputLine
 from ..daq.sensors import read_key
+from ..models.compile_cache import cached_njit
 from ..signals import InputError
 from ..signals.arrays import Array
 from ..signals.errors import suggest
@@ -34,7 +34,7 @@ _USUAL_OFFSET = 3e-3
 _NOISE_DRAWN_AT_ONCE = 64
 
 
-@numba.njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _convert_one(true: Array, rows: Any, flaws: Array, noise: Array, sample: int, raw: Array) -> None:
     for i in range(raw.size):
         scale, offset, size, step, reach = flaws[i]

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 
+from ...models.compile_cache import cached_njit
 from ...models.integrator import Integrator, correct, predict, step_device
 from ...models.structure import Structure
 from ...signals.arrays import Array
@@ -14,7 +14,7 @@ from .compensation import Actuator, adapt, adaptation
 
 _FORCE_RATE_HZ = 50.0
 
-_holding_the_gil: Any = numba.njit(cache=True, error_model="numpy", _nrt=False)  # type: ignore
+_holding_the_gil: Any = cached_njit(error_model="numpy", _nrt=False)
 """A call that let go of it would have to wait for it again."""
 
 RUNNING, TRACKING, ENERGY, FORCE, NOT_FINITE = range(5)
