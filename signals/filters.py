@@ -1,8 +1,10 @@
 """Smoothing and differentiation without phase error, on a stream of blocks."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import Array
 
@@ -10,6 +12,11 @@ _DEGREE = 5
 _CUTOFF_TIMES_HALF_WIDTH = 1.06
 """The smoother's -3 dB frequency is about this times the sample rate over its half width."""
 _MOST_HALF_WIDTH = 2000
+_LEAST_HALF_WIDTH_FOR_FFT = 128
+_LEAST_WORK_FOR_FFT = 100_000
+"""Half width times samples. Below either, direct sums are as quick."""
+_FRAME = 1 << 15
+_MOST_SIZE_OVER_CHANGE = 1e6
 
 
 def half_width(rate: float, bandwidth: float | None) -> int:
@@ -24,6 +31,7 @@ def bandwidth_for_delay(delay: float) -> float:
     return _CUTOFF_TIMES_HALF_WIDTH / delay
 
 
+@lru_cache(maxsize=16)
 def _weights(half: int) -> tuple[Array, Array]:
     """Value and slope of a Hann-weighted local polynomial: flat at low frequency, and exact for a ramp."""
     if half == 1:
@@ -32,6 +40,34 @@ def _weights(half: int) -> tuple[Array, Array]:
     root_weight = np.cos(np.pi * position / 2)
     fit = np.linalg.pinv(np.vander(position, _DEGREE + 1, increasing=True) * root_weight[:, None]) * root_weight
     return fit[0], fit[1] / (half + 1)
+
+
+@lru_cache(maxsize=16)
+def _spectra(half: int, size: int) -> NDArray[np.complex128]:
+    return np.fft.rfft(_weights(half), size).conj()
+
+
+def _suits_fft(frame: Array, half: int) -> bool:
+    """An FFT spreads NaN, and the rounding of its largest value, over the frame. No window may be able to tell.
+
+    Each window holds one whole stretch of `half` samples, so it changes by at least as much as the stillest of them.
+    """
+    if half < _LEAST_HALF_WIDTH_FOR_FFT or half * (frame.size - 2 * half) < _LEAST_WORK_FOR_FFT:
+        return False
+    starts = np.arange(0, frame.size, half)
+    low, high = np.minimum.reduceat(frame, starts), np.maximum.reduceat(frame, starts)
+    size = np.maximum(-low, high).max()
+    return math.isfinite(size) and size < _MOST_SIZE_OVER_CHANGE * (high - low)[: frame.size // half].min()
+
+
+def _filter(frame: Array, half: int) -> tuple[Array, Array]:
+    """The value, and the slope per sample, of each whole window. Direct sums cost the square of the sample rate."""
+    if _suits_fft(frame, half):
+        size = 1 << (frame.size - 1).bit_length()
+        value, slope = np.fft.irfft(np.fft.rfft(frame, size) * _spectra(half, size), size)[:, : frame.size - 2 * half]
+        return value, slope
+    value_weights, slope_weights = _weights(half)
+    return frame[1:-1] if half == 1 else np.correlate(frame, value_weights), np.correlate(frame, slope_weights)
 
 
 class Differentiator:
@@ -43,8 +79,7 @@ class Differentiator:
 
     def __init__(self, rate: float, bandwidth: float | None) -> None:
         self.delay = half_width(rate, bandwidth)
-        self._value_weights, slope_weights = _weights(self.delay)
-        self._slope_weights = slope_weights * rate
+        self._rate = rate
         self._held: Array = np.empty(0)
         self._started = False
 
@@ -68,8 +103,13 @@ class Differentiator:
         if not self._started or held.size <= 2 * self.delay:
             return np.empty(0), np.empty(0)
         self._held = held[-2 * self.delay :]
-        value = held[1:-1] if self.delay == 1 else np.correlate(held, self._value_weights)
-        return value, np.correlate(held, self._slope_weights)
+        value, slope = np.empty(held.size - 2 * self.delay), np.empty(held.size - 2 * self.delay)
+        step = _FRAME - 2 * self.delay
+        for first in range(0, value.size, step):
+            done = slice(first, first + step)
+            value[done], slope[done] = _filter(held[first : first + _FRAME], self.delay)
+        slope *= self._rate
+        return value, slope
 
 
 def differentiate(samples: Array, rate: float, bandwidth: float | None) -> tuple[Array, Array]:

@@ -38,3 +38,24 @@ def test_the_chosen_bandwidth_tames_noise_and_leaves_clean_data_alone():
     slope = differentiate(noisy, 4096, choose_bandwidth(noisy, 4096))[1]
     assert np.std(slope / (2 * np.pi) - np.cos(2 * np.pi * t)) < 0.01
     assert choose_bandwidth(clean, 4096) is None
+
+
+@pytest.mark.parametrize("block", [300, 1024, 40_000])
+@pytest.mark.parametrize("flaw", [None, np.nan, np.inf, 1e30, "still"])
+def test_a_wide_filter_is_a_local_polynomial_fit_whatever_lies_outside_the_window(flaw, block):
+    half, t = 400, np.arange(40_000) / 40_000
+    samples = np.sin(4 * np.pi * t) + np.random.default_rng(3).normal(0, 0.01, t.size)
+    if flaw == "still":
+        samples[19_500:20_500] = 0.0
+    elif flaw:
+        samples[20_000] = flaw
+    differentiator = Differentiator(40_000, 106)
+    pieces = [differentiator.push(samples[first : first + block]) for first in range(0, t.size, block)]
+    value, slope = np.hstack([*pieces, differentiator.finish()])
+    offsets = np.arange(-half, half + 1)
+    for k in (half, 19_999 - half, 20_001 + half, 31_967, 31_968, t.size - 1 - half):
+        weights = np.cos(np.pi * offsets / (2 * half + 2))
+        fit = np.polynomial.Polynomial.fit(offsets / 40_000, samples[k + offsets], 5, w=weights)
+        assert (value[k], slope[k]) == pytest.approx((fit(0), fit.deriv()(0)), abs=1e-10)
+    assert np.count_nonzero(~np.isfinite(slope)) == (2 * half + 1) * (flaw in (np.nan, np.inf))
+    assert flaw != "still" or not slope[19_500 + half : 20_500 - half].any()
