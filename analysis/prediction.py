@@ -21,9 +21,11 @@ class RunningError:
 
     def push(self, predicted: Array, measured: Array) -> None:
         error = predicted - measured
-        finite = np.isfinite(error)
-        if not finite.all():
+        squared_error = float(error @ error)
+        if not math.isfinite(squared_error):
+            finite = np.isfinite(error)
             error, measured = error[finite], measured[finite]
+            squared_error = float(error @ error)
         if not error.size:
             return
         if not self._count:
@@ -32,7 +34,7 @@ class RunningError:
         self._count += error.size
         self._sum += float(shifted.sum())
         self._sum_of_squares += float(shifted @ shifted)
-        self._squared_error += float(error @ error)
+        self._squared_error += squared_error
 
     @property
     def nrmse(self) -> float | None:

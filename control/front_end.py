@@ -23,7 +23,10 @@ class FrontEnd:
     def convert(self, raw: Array, commands: Array) -> Array:
         """The rows of the plan's prompt channels."""
         block = np.empty((self.rows + len(commands), raw.shape[1]))
-        block[: len(raw)] = self.calibration.apply(raw) if self.calibration else raw
+        if self.calibration:
+            self.calibration.apply(raw, out=block[: len(raw)])
+        else:
+            block[: len(raw)] = raw
         for row, derived, sources in self._derived:
             block[row] = derived.calculate(*(block[source] for source in sources))
         block[self.rows :] = commands

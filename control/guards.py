@@ -12,7 +12,7 @@ from ..daq import Sensor
 from ..signals.arrays import Array
 from ..signals.schema import Duration, Length, Positive, Table
 from ..signals.units import format_quantity
-from .limits import Breach
+from .limits import Breach, extremes
 
 Action = Literal["abort", "warn", "ignore"]
 
@@ -40,50 +40,50 @@ class SensorGuard:
         self, sensors: Mapping[str, Sensor], safety: Safety, can_move: bool, can_drop: bool, rate: float
     ) -> None:
         self._names, self._sensors = list(sensors), list(sensors.values())
-        self._reach = _CLIPPED * np.array([sensor.raw_range for sensor in self._sensors])
+        self._reach = [_CLIPPED * sensor.raw_range for sensor in self._sensors]
         usual: Action = "abort" if can_move or can_drop else "warn"
         clipped: Action = "abort" if can_move else "warn"  # A shock is over before anything could be stopped.
         self._actions = {"not-finite": usual, "clipped": safety.clipped or clipped, "dead": safety.dead or usual}
         self._patience = max(round(safety.dead_after * rate), _LEAST_DEAD_SAMPLES)
-        self._lively = np.zeros(len(sensors), dtype=bool)
-        self._last = np.full(len(sensors), np.nan)
-        self._still = np.zeros(len(sensors), dtype=int)
+        self._lively = [False] * len(sensors)
+        self._last = [math.nan] * len(sensors)
+        self._still = [0] * len(sensors)
 
     def learn(self, at_rest: Array) -> list[str]:
         """From samples at rest. It gives the sensors that should have shown some noise, and showed none."""
         counts = np.array([np.unique(values).size for values in at_rest])
         # A thermocouple module repeats its last value.
         noisy = np.array([sensor.unit not in ("degC", "V") for sensor in self._sensors])
-        self._lively = noisy & (counts >= _LIVELY_VALUES)
+        self._lively = (noisy & (counts >= _LIVELY_VALUES)).tolist()
         return [self._names[row] for row in np.flatnonzero(noisy & (counts == 1))]
 
     def breaches(self, raw: Array) -> list[Breach]:
         if not (self._names and raw.shape[1]):
             return []
-        found = self._find(raw, raw.min(axis=1), raw.max(axis=1))
         return [
             Breach(offset, kind, self._names[row], f"{self._names[row]} {message}", self._actions[kind] == "abort")
-            for row, offset, kind, message in found
+            for row, offset, kind, message in self._find(raw)
             if self._actions[kind] != "ignore"
         ]
 
-    def _find(self, raw: Array, low: Array, high: Array) -> Iterator[tuple[int, int, str, str]]:
-        size = np.maximum(-low, high)
-        for row in np.flatnonzero(~(size < self._reach)).tolist():
-            if math.isfinite(size[row]):
-                offset = int((np.abs(raw[row]) >= self._reach[row]).argmax())
+    def _find(self, raw: Array) -> Iterator[tuple[int, int, str, str]]:
+        count, dead = raw.shape[1], []
+        for row, (low, high, end) in enumerate(zip(*extremes(raw), raw[:, -2:].tolist(), strict=True)):
+            if low == high:
+                self._still[row] = count + (self._still[row] if low == self._last[row] else 0)
+            else:
+                self._still[row] = int((raw[row, ::-1] != end[-1]).argmax()) if count > 1 and end[0] == end[1] else 1
+            self._last[row], reach = end[-1], self._reach[row]
+            if -reach < low and high < reach:
+                if self._lively[row] and self._still[row] >= self._patience:
+                    dead.append(row)
+            elif math.isfinite(low) and math.isfinite(high):
+                offset = int((np.abs(raw[row]) >= reach).argmax())
                 yield row, offset, "clipped", "is clipped at the end of its range. Check its cable and its gain."
             else:
                 yield row, int(np.isfinite(raw[row]).argmin()), "not-finite", "gives values that are not numbers."
-        count, flat = raw.shape[1], low == high
-        continued = flat & (low == self._last)
-        self._last = raw[:, -1].copy()
-        self._still = np.where(continued, self._still + count, np.where(flat, count, 1))
-        if count > 1:
-            for row in np.flatnonzero(~flat & (raw[:, -1] == raw[:, -2])):
-                self._still[row] = (raw[row, ::-1] != raw[row, -1]).argmax()
-        for row in np.flatnonzero(self._lively & (self._still >= self._patience) & (size < self._reach)).tolist():
-            offset = max(count - 1 - int(self._still[row] - self._patience), 0)
+        for row in dead:
+            offset = max(count - 1 - (self._still[row] - self._patience), 0)
             yield row, offset, "dead", "has stopped changing, even by its noise. Check its cable and its supply."
 
 

@@ -60,6 +60,14 @@ class Breach(NamedTuple):
     aborts: bool
 
 
+def extremes(block: Array) -> tuple[list[float], list[float]]:
+    """The lowest and the highest value of each row, or NaN if it has one.
+
+    As lists, since NumPy's cost for each call, on caches gone cold between blocks, is more than a loop over channels.
+    """
+    return np.minimum.reduce(block, axis=1).tolist(), np.maximum.reduce(block, axis=1).tolist()
+
+
 class LimitMonitor:
     """Checks every sample of the limited channels among `channels`, which are the rows of a block."""
 
@@ -70,14 +78,16 @@ class LimitMonitor:
             for row, channel in enumerate(channels)
             if channel.name in bands
         ]
-        self._rows = np.array([row for row, *_ in self._limits], dtype=int)
-        self._low, self._high = np.array([(band.low, band.high) for _, _, band, _ in self._limits]).reshape(-1, 2).T
 
     def breaches(self, block: Array) -> list[Breach]:
         if not (self._limits and block.shape[1]):
             return []
-        inside = (block.min(axis=1)[self._rows] >= self._low) & (block.max(axis=1)[self._rows] <= self._high)
-        return [self._describe(block, *self._limits[index]) for index in np.flatnonzero(~inside)]
+        lows, highs = extremes(block)
+        return [
+            self._describe(block, row, channel, band, aborts)
+            for row, channel, band, aborts in self._limits
+            if not (band.low <= lows[row] and highs[row] <= band.high)
+        ]
 
     @staticmethod
     def _describe(block: Array, row: int, channel: Channel, band: Band, aborts: bool) -> Breach:

@@ -1,5 +1,6 @@
 """Adds velocities and predictions to the prompt channels, all aligned in time."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -84,8 +85,8 @@ class Pipeline:
         names = [channel.name for channel in plan.channels]
         roles = {channel.role: row for row, channel in enumerate(plan.prompt_channels)}
         self._rows = len(names)
-        self._delay = half_width(rate, processing.bandwidth)
-        self._waiting: Array = np.empty((len(plan.prompt_channels), 0))
+        self._prompt_rows = len(plan.prompt_channels)
+        self._waiting: deque[Array] = deque()
         self._displacement, self._force = roles.get("displacement") if analyse else None, roles.get("force")
         self._velocities = {
             names.index(name): (names.index(derived.of), derived)
@@ -94,6 +95,7 @@ class Pipeline:
         }
         sources = {*(source for source, _ in self._velocities.values()), self._displacement}
         self._slopes = {row: Differentiator(rate, processing.bandwidth) for row in sources if row is not None}
+        self._delay = half_width(rate, processing.bandwidth) if self._slopes else 0
         self._conditions = roles.get("normal_force"), roles.get("temperature")
         self._models = [
             _LiveModel(plan, name, m, partial(m.start, rate)) for name, m in (models or plan.models).items() if analyse
@@ -103,7 +105,7 @@ class Pipeline:
         watched = monitor.watched(plan.models) if monitor.enabled else None
         self._watched = next((model for model in self._models if model.name == watched), None)
         self._detector = DepartureDetector(processing.reversal, monitor.tolerance, monitor.gross, baseline)
-        self._completed = 0
+        self._pushed = self._completed = 0
         self._finder = CycleFinder(rate, processing.reversal)
         self.cycles: list[Cycle] = []
         """Found since they were last taken."""
@@ -119,13 +121,16 @@ class Pipeline:
             self._watched = None
 
     def push(self, block: Array) -> Array:
-        self._waiting = np.hstack((self._waiting, block))
+        """The block is kept without a copy, and may itself be the result. It must not be changed afterwards."""
+        self._waiting.append(block)
+        self._pushed += block.shape[1]
         motion = {row: slope.push(block[row]) for row, slope in self._slopes.items()}
-        return self._complete(max(self._waiting.shape[1] - self._delay, 0), motion)
+        return self._complete(max(self._pushed - self._completed - self._delay, 0), motion)
 
     def finish(self) -> Array:
         """The rows that were still waiting."""
-        rows = self._complete(self._waiting.shape[1], {row: slope.finish() for row, slope in self._slopes.items()})
+        motion = {row: slope.finish() for row, slope in self._slopes.items()}
+        rows = self._complete(self._pushed - self._completed, motion)
         self.cycles += self._finder.finish()
         self._raise(self._detector.finish())
         return rows
@@ -141,9 +146,23 @@ class Pipeline:
             message = f"Departure from {self._watched.name}: {departure.message}"
             self.events.append(Event("warning", DEPARTURE, message, departure.sample))
 
+    def _take(self, count: int) -> Array:
+        """The samples that have waited longest, above NaN for the rows still to be filled."""
+        if self._waiting and self._waiting[0].shape == (self._rows, count):
+            return self._waiting.popleft()
+        rows, filled = np.empty((self._rows, count)), 0
+        rows[self._prompt_rows :] = np.nan
+        while filled < count:
+            block = self._waiting.popleft()
+            size = min(block.shape[1], count - filled)
+            rows[: self._prompt_rows, filled : filled + size] = block[:, :size]
+            filled += size
+            if size < block.shape[1]:
+                self._waiting.appendleft(block[:, size:])
+        return rows
+
     def _complete(self, count: int, motion: dict[int, tuple[Array, Array]]) -> Array:
-        rows = np.full((self._rows, count), np.nan)
-        rows[: len(self._waiting)], self._waiting = self._waiting[:, :count], self._waiting[:, count:]
+        rows = self._take(count)
         for row, (source, derived) in self._velocities.items():
             rows[row] = derived.calculate(motion[source][1])
         if self._displacement is not None and count:

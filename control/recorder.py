@@ -67,7 +67,7 @@ class Recorder:
     def _hand_over(self) -> None:
         if self._rows:
             self._handed_over += 1
-            self._queue.put(("data", np.hstack(self._blocks)))
+            self._queue.put(("data", self._blocks))
         self._blocks, self._rows = [], 0
 
     def _work(
@@ -96,7 +96,7 @@ class Recorder:
                 if kind == "event":
                     writer.log(item)
                 elif not torn:
-                    writer.append(item)
+                    writer.append(np.hstack(item))
                 if time.monotonic() - synced > _SYNC_SECONDS:
                     synced = time.monotonic()
                     writer.sync()

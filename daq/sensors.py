@@ -153,8 +153,10 @@ class Calibration:
         self.tare: Array = np.zeros(len(sensors))
         """What is subtracted from each channel."""
 
-    def apply(self, raw: Array) -> Array:
-        return raw * self._gain + (self._zero - self.tare[:, None])
+    def apply(self, raw: Array, out: Array | None = None) -> Array:
+        values = np.multiply(raw, self._gain, out=out)
+        values += self._zero - self.tare[:, None]
+        return values
 
     def take_tare(self, at_rest: Array) -> None:
         """Make the mean of these calibrated samples the zero of each tared channel."""
