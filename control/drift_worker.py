@@ -17,6 +17,7 @@ from .plan import Plan, temperature_channel
 from .ring import LiveRing
 
 _WINDOWS_IDLE_PRIORITY = 0x40
+_ENOUGH_SAMPLES_PER_CYCLE = 2048
 
 
 @dataclass(frozen=True)
@@ -47,16 +48,19 @@ def followed_parameters(plan: Plan) -> dict[str, float]:
 
 def _estimate(job: _Job, model: Model, rows: list[int | None], ring: LiveRing) -> DriftPoint | None:
     first, start, end = job.positions
-    position, data = ring.latest(ring.capacity, since=first)
+    wanted = [row for row in rows if row is not None]
+    position, data = ring.latest(ring.capacity, since=first, rows=wanted)
     if position != first:  # Overwritten already.
         return None
     data = data[:, : end - first + half_width(job.rate, job.bandwidth)]
-    displacement, force, *conditions = (None if row is None else data[row] for row in rows)
+    displacement, force, *conditions = (None if row is None else data[wanted.index(row)] for row in rows)
     assert displacement is not None and force is not None
     whole = (*differentiate(displacement, job.rate, job.bandwidth), *conditions)
-    inputs = [None if values is None else values[: end - first] for values in whole]
-    names = drifting_parameters(model)
-    estimate = estimate_cycle(model, names, job.rate, inputs, force[start - first : end - first], job.start_s)
+    stride = max((end - start) // _ENOUGH_SAMPLES_PER_CYCLE, 1)
+    kept = slice((start - first) % stride, end - first, stride)
+    inputs = [None if values is None else values[kept].copy() for values in whole]
+    cycle_force = force[start - first : end - first : stride]
+    estimate = estimate_cycle(model, drifting_parameters(model), job.rate / stride, inputs, cycle_force, job.start_s)
     return DriftPoint(job.cycle, estimate) if estimate else None
 
 
@@ -101,6 +105,10 @@ class DriftWorker:
         self._process = context.Process(target=_work, args=arguments, name="damperlab-drift", daemon=True)
         self._process.start()
         theirs.close()
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid
 
     def notice(self, message: Message) -> None:
         if isinstance(message, Status):
