@@ -131,7 +131,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         number = min(int(place[1]), len(lines)) if place else len(lines)
         reason = re.sub(r" \(at [^()]*\)$", "", str(error))
         line = lines[number - 1].strip()
-        raise InputError(f"{path}, line {number}: {reason}: {line[:100]}{_hint(line)}") from None
+        is_guessed = not (line.isascii() or find_encoding(path)[1])
+        hint = "\nThe file is not UTF-8, so its letters may be misread. Save it as UTF-8." * is_guessed + _hint(line)
+        raise InputError(f"{path}, line {number}: {reason}: {line[:100]}{hint}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path} is nested too deeply, or holds a number that is too long.") from None
 

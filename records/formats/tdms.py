@@ -1,5 +1,8 @@
 """NI TDMS files. npTDMS reads them, and applies the scales of raw DAQmx data."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +21,31 @@ def recognises(head: bytes, path: Path) -> bool:
     return head.startswith((b"TDSm", b"TDSh"))
 
 
+@contextmanager
+def _complaints() -> Iterator[list[str]]:
+    """npTDMS would print them, with pages of the bytes in question."""
+    from nptdms.log import log_manager
+
+    messages: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if not messages:
+            messages.append(record.getMessage())
+        return False
+
+    log_manager.console_handler.addFilter(keep)
+    try:
+        yield messages
+    finally:
+        log_manager.console_handler.removeFilter(keep)
+
+
 def read(path: Path, options: ImportOptions, progress: Progress) -> Recording:
     from nptdms import TdmsFile
 
     progress(0.0, "Reading TDMS")
     # Given an open file, npTDMS leaves aside an index file, which may be stale.
-    with library_errors(path, "TDMS"), path.open("rb") as file:
+    with library_errors(path, "TDMS"), _complaints() as complaints, path.open("rb") as file:
         if file.read(4) == b"TDSh":
             raise InputError(f"{path} is the index of a TDMS file, and holds no data. Name the .tdms file.")
         file.seek(0)
@@ -35,6 +57,8 @@ def read(path: Path, options: ImportOptions, progress: Progress) -> Recording:
         if content.file_status.incomplete_final_segment:
             notices.append("The file is cut short: its last segment is incomplete.")
         parts = [part for group in content.groups() for part in _parts(group, bool(notices), notices)]
+    if complaints and not content.file_status.incomplete_final_segment:
+        notices.append(f"The file may be damaged, so check its values. npTDMS says: {complaints[0]:.100}")
     recording = read_part(parts, path, options, notices)
     return marked_simulated(recording) if content.properties.get("mode") == "simulated" else recording
 

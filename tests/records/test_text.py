@@ -38,3 +38,9 @@ def test_toml_errors_give_line_and_remedy(tmp_path, line, hint):
     (tmp_path / "rig.toml").write_text(f"a = 1\n{line}\nb = 2\n", encoding="utf-8")
     with pytest.raises(InputError, match=rf"(?s)rig\.toml, line 2.*{hint}"):
         read_toml(tmp_path / "rig.toml")
+
+
+def test_toml_in_an_asian_code_page_asks_for_utf_8(tmp_path):
+    (path := tmp_path / "rig.toml").write_bytes('name = "表"'.encode("cp932"))  # Its second byte is a backslash.
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_toml(path)

@@ -281,6 +281,41 @@ def test_refusals(path, write, message):
         read_recording(path)
 
 
+@pytest.mark.parametrize("form", ["tdms time", "npz", "mat 5"])
+def test_a_damaged_file_is_read_or_refused_and_nothing_is_printed(path, form, capfd):
+    FORMS[form](path)
+    whole, random, refused = path.read_bytes(), np.random.default_rng(1), 0
+    for place in random.integers(8, len(whole), 30):
+        for damaged in (whole[:place], whole[:place] + random.bytes(2) + whole[place + 2 :]):
+            path.write_bytes(damaged)
+            try:
+                assert read_recording(path).samples <= X.size
+            except InputError as error:
+                refused += path.name in str(error)
+    assert refused >= 10
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize("damage", ["cut", "endless heap"])
+def test_a_damaged_hdf5_file_is_refused_even_if_the_library_hangs(path, damage, monkeypatch):
+    hdf5(path, "vectors")
+    content = bytearray(path.read_bytes())
+    first_text = content.index(b"GCOL") + 16
+    content[first_text : first_text + 16] = bytes(16)
+    if damage == "endless heap":
+        monkeypatch.setattr("damperlab.records.formats.hdf5._PATIENCE", 0.2)
+    path.write_bytes(content[: len(content) // 2] if damage == "cut" else content)
+    with pytest.raises(InputError, match="cannot be read as HDF5"):
+        read_recording(path)
+
+
+def test_hdf5_with_names_in_a_code_page_and_references_among_its_attributes(path):
+    with h5py.File(path, "w") as file:
+        file[b"Pr\xfcfung"] = X
+        file.attrs.update({b"Pr\xfcfer": "A", "first": file.ref, "nothing": h5py.Empty("f8")})
+    assert read_recording(path)["Prüfung"].tolist() == X.tolist()
+
+
 @pytest.mark.parametrize("form", ["lvm one", "mts", "uff", "tdms time", "hdf5 matrix", "mat 5", "npz", "json rows"])
 def test_progress_can_cancel(path, form):
     def cancel(share, what):
