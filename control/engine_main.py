@@ -10,8 +10,6 @@ from collections import deque
 from multiprocessing import current_process
 from typing import Any
 
-import numpy as np
-
 from ..models import Model
 from ..signals.units import conversion
 from .engine import run_engine
@@ -76,7 +74,7 @@ def prepare() -> None:
     import nptdms  # noqa: F401
 
     conversion("mm", "m")
-    Model("dashpot", c=1.0).start(1.0).push(np.zeros(1), np.zeros(1))
+    Model("maxwell", k=1.0, c=1.0).start(1.0)
 
 
 def serve(order: bytes, commands: Any, messages: Any, memory: SharedMemory) -> None:
