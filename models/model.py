@@ -121,6 +121,7 @@ class Model:
         return total
 
     def elements(self, dt: float) -> list[Element]:
+        """For DamperLab's own compiled loops, and no part of the public API."""
         elements = []
         for _, part in self._prefixed():
             prepare = find_kind(part.kind).prepare

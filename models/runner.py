@@ -74,7 +74,7 @@ def _run_bank(program: Any, motions: Any, inputs: Any, force: Array, watched: in
 
 
 class ModelRunner:
-    """A model with its state. The result does not depend on how the motion is cut into blocks.
+    """A model with its state, from `Model.start`. The result does not depend on how the motion is cut into blocks.
 
     A sample of motion or normal force that is not finite gives NaN, is counted in `skipped`, and leaves the state as
     it was. After each `push`, `temperature` holds the predicted temperature (degC) at those samples, if the model

@@ -38,7 +38,7 @@ inlined: Any = numba.njit(inline="always", error_model="numpy")
 lean: Any = cached_njit(nogil=True, error_model="numpy", _nrt=False)
 """For loops that allocate nothing. Counting references around each call would cost more than a step."""
 helper: Any = numba.njit(error_model="numpy", fastmath=FAST_MATH, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For functions that steps share. Python cannot call them."""
+"""For functions that compiled code shares. Python cannot call them."""
 
 
 @cache

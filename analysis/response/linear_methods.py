@@ -12,6 +12,7 @@ from ...models.structure import Structure
 from ...signals import InputError
 from ...signals.arrays import Array
 from .loads import Load
+from .vectors import add_scaled, dot
 
 _WRAPPED = 1e-5
 """What is left of the response when it wraps round to the start."""
@@ -67,17 +68,20 @@ def _central_differences(
     matrices: Array, loads: Array, links: Array, pushes: Array, weights: Array, starting: Array, u: Array, memory: Array
 ) -> None:
     """u begins with the step before the start. matrices give the next u from the load, this u and the one before."""
-    extension = np.zeros((links.shape[0], loads.shape[0]))
+    size = links.shape[1]
+    extension, force = np.empty((links.shape[0], loads.shape[0])), np.empty(size)
     for n in range(loads.shape[0]):
-        force = loads[n].copy()
+        for i in range(size):
+            force[i] = loads[n, i]
         for d in range(links.shape[0]):
-            extension[d, n] = np.sum(links[d] * u[n + 1])
+            extension[d, n] = dot(links[d], u[n + 1])
             total = starting[d, n] * extension[d, min(n, 1)]
             for j in range(min(n + 1, weights.shape[1])):
                 total += weights[d, j] * extension[d, n - j]
             memory[d, n] = total
-            force -= pushes[d] * total
-        u[n + 2] = matrices[0] @ force + matrices[1] @ u[n + 1] + matrices[2] @ u[n]
+            add_scaled(force, -total, pushes[d])
+        for i in range(size):
+            u[n + 2, i] = dot(matrices[0, i], force) + dot(matrices[1, i], u[n + 1]) + dot(matrices[2, i], u[n])
 
 
 def by_l1(structure: Structure, load: Load, scheme: str, window: float | None) -> Motion:

@@ -81,6 +81,8 @@ def respond(
         raise InputError(f"Unknown method '{method}'. {suggest(method, METHODS)}")
     if (window is not None and method != "l1-windowed") or (ramp_speed is not None and method != "ramped"):
         raise InputError("A window belongs to the method l1-windowed, and a ramp speed to ramped.")
+    if rate is not None and not 0 < rate < math.inf:
+        raise InputError(f"The rate must be a positive number of Hz, not {rate}.")
     structure.require_numerical()
     with np.errstate(all="ignore"):
         response = _solve(structure, load.at_rate(rate or first_rate(structure, load)), method, 1, window, ramp_speed)

@@ -13,6 +13,7 @@ from ...models.structure import Structure
 from ...signals import InputError
 from ...signals.arrays import Array
 from .loads import Load
+from .vectors import add_scaled, dot
 
 FRICTION_SCHEMES = ("predictor-corrector", "switching", "ramped")
 _RAMP_STEPS = 20
@@ -35,30 +36,36 @@ def _march(
 ) -> None:
     """Velocities lie half a step after displacements. `yields` is the change of velocity that a unit force makes."""
     n = links.shape[1]
-    u, v, force = out[:n, 0].copy(), out[n : 2 * n, 0].copy(), np.zeros(slips.size)
+    u, v, after, force = np.empty(n), np.empty(n), np.empty(n), np.zeros(slips.size)
+    for i in range(n):
+        u[i], v[i] = out[i, 0], out[n + i, 0]
     for step in range(loads.shape[0]):
         share = 1.0 if step else 0.5
-        after = v + share * (loads[step] - matrices[0] @ u - matrices[1] @ v)
+        for i in range(n):
+            after[i] = v[i] + share * (loads[step, i] - dot(matrices[0, i], u) - dot(matrices[1, i], v))
         for d in range(slips.size):
             if ramps[d] >= 0:
-                force[d] = slips[d] * min(max(np.sum(links[d] * v) / (ramps[d] + 1e-300), -1.0), 1.0)
-            after -= share * yields[d] * force[d]
+                force[d] = slips[d] * min(max(dot(links[d], v) / (ramps[d] + 1e-300), -1.0), 1.0)
+            add_scaled(after, -share * force[d], yields[d])
         for _ in range(200 if ramps.size and ramps[0] < 0 else 0):
             largest = 0.0
             for d in range(slips.size):
                 # The force that makes the two velocities equal, if friction can give it.
-                sticking = force[d] + np.sum(links[d] * after) / (share * np.sum(links[d] * yields[d]))
+                sticking = force[d] + dot(links[d], after) / (share * dot(links[d], yields[d]))
                 change = min(max(sticking, -slips[d]), slips[d]) - force[d]
                 force[d] += change
-                after -= share * yields[d] * change
+                add_scaled(after, -share * change, yields[d])
                 largest = max(largest, abs(change) / (abs(force[d]) + 1e-300))
             if largest < 1e-9:
                 break
-        out[:n, step], out[2 * n :, step] = u, force
-        if step:
-            out[n : 2 * n, step] = (v + after) / 2
-        v = after
-        u = u + dt * v
+        for d in range(slips.size):
+            out[2 * n + d, step] = force[d]
+        for i in range(n):
+            out[i, step] = u[i]
+            if step:
+                out[n + i, step] = (v[i] + after[i]) / 2
+            v[i] = after[i]
+            u[i] += dt * v[i]
 
 
 def by_friction_scheme(
