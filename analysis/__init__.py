@@ -2,6 +2,7 @@
 
 from .acceptance import Check, Verdict, judge_runs
 from .artificial import artificial_motion, design_spectrum
+from .charts import save_charts
 from .cycles import Cycle, find_cycles, mean_cycle
 from .drift import CycleEstimate, parameter_drift
 from .findings import Axis, Chart, Findings, Series, Value
@@ -11,6 +12,7 @@ from .opensees import OpenSeesScript, opensees_script
 from .prediction import Prediction, predict
 from .shock_pulse import Pulse, analyze_pulse
 from .spectra import Spectrum, response_spectrum, shock_spectrum
+from .step_findings import run_findings, series_findings
 
 __all__ = [
     "Axis",
@@ -39,6 +41,9 @@ __all__ = [
     "parameter_drift",
     "predict",
     "response_spectrum",
+    "run_findings",
+    "save_charts",
     "save_model",
+    "series_findings",
     "shock_spectrum",
 ]
