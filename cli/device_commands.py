@@ -15,17 +15,24 @@ from .output import notice, print_json, print_table
 _COLUMNS = 8
 
 
+def _in_folder(rig_file: Path) -> Path:
+    return rig_file / "rig.toml" if rig_file.is_dir() else rig_file
+
+
 def devices(
-    rig_file: Annotated[Path | None, typer.Argument(metavar="[RIG.toml]", help="A rig file to check.")] = None,
+    rig_file: Annotated[Path | None, typer.Argument(metavar="[RIG.toml]", help="A rig file, or its folder.")] = None,
     server: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="An NI gRPC device server.")] = None,
     as_json: Json = False,
 ) -> None:
-    """List NI devices and serial ports, and check a rig file against them. Nothing moves."""
+    """List NI devices and serial ports.
+
+    A rig file is checked against them. Nothing moves.
+    """
     from ..control.rig import load_rig
     from ..daq.ni.devices import list_devices
     from ..daq.survey import serial_ports, wiring_problems
 
-    hardware = load_rig(rig_file).hardware() if rig_file else None
+    hardware = load_rig(_in_folder(rig_file)).hardware() if rig_file else None
     found: list[Any] = []
     try:
         found = list_devices(server or (hardware.daq.settings.get("server") if hardware else None))
@@ -56,13 +63,16 @@ def _cell(value: object) -> str:
 
 
 def emulate(
-    rig_file: Annotated[Path, typer.Argument(metavar="RIG.toml")],
+    rig_file: Annotated[Path, typer.Argument(metavar="RIG.toml", help="A rig file, or its folder.")],
     pty: Annotated[bool, typer.Option("--pty", help="Serve the controller on a pty instead of a socket.")] = False,
     simulated_time: Annotated[
         bool, typer.Option("--simulated-time", help="Let time pass only as the drivers ask, and as fast.")
     ] = False,
 ) -> None:
-    """Stand in for a rig's devices on this computer, to rehearse with the real drivers. Ctrl-C ends it."""
+    """Stand in for a rig's devices.
+
+    They are served on this computer, to rehearse with the real drivers. Ctrl-C ends it.
+    """
     import tomlkit
 
     from ..control.rig import load_rig
@@ -70,6 +80,7 @@ def emulate(
     from ..daq.registry import check_drivers
     from ..sim.emulation import Emulation
 
+    rig_file = _in_folder(rig_file)
     rig = load_rig(rig_file)
     hardware = rig.hardware()
     if hardware.emulated:
