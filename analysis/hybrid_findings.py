@@ -1,4 +1,4 @@
-"""What the runs of a hybrid test show. See docs/structures.md."""
+"""What the runs of a hybrid test show. See docs/hybrid-findings.md."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""A model as OpenSees `uniaxialMaterial` commands, force against deformation. See docs/exporting.md."""
+"""A model as OpenSees `uniaxialMaterial` commands, force against deformation. See docs/opensees.md."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""One shock pulse, measured against a half-sine. See docs/drop-shock.md."""
+"""One shock pulse, measured against a half-sine. See docs/pulse.md."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""An earthquake on a shake table. See docs/shake-table.md."""
+"""An earthquake on a shake table. See docs/earthquakes.md."""
 
 import hashlib
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Plays an earthquake, and corrects its drive from what the table did. See docs/shake-table.md."""
+"""Plays an earthquake, and corrects its drive from what the table did. See docs/earthquakes.md."""
 
 from collections.abc import Callable
 from dataclasses import replace

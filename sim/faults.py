@@ -1,4 +1,4 @@
-"""Faults to rehearse with: `[[simulation.faults]]`. See docs/safety.md."""
+"""Faults to rehearse with: `[[simulation.faults]]`. See docs/simulation.md."""
 
 import math
 from collections.abc import Sequence

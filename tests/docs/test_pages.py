@@ -1,0 +1,112 @@
+"""What the manual names exists, and what exists is in the manual."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+
+from public_surface import PACKAGES, exported
+from typer.main import get_command
+
+from damperlab.cli.app import app
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+FENCED = re.compile(r"^```.*?^```", re.DOTALL | re.MULTILINE)
+FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+
+
+def page(name):
+    return PAGES[ROOT / "docs" / name]
+
+
+def anchors(text):
+    headings = re.findall(r"(?m)^#+ (.*)$", FENCED.sub("", text))
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(path):
+    for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", FENCED.sub("", PAGES[path])):
+        name, _, anchor = target.partition("#")
+        yield (path.parent / name).resolve() if name else path, anchor
+
+
+def commands(group=None, prefix=""):
+    """The flags of each."""
+    found = {}
+    for name, command in (group or get_command(app)).commands.items():
+        flags = {flag for each in command.params for flag in each.opts + each.secondary_opts}
+        found[prefix + name] = flags | {"--help", "--debug"}
+        if hasattr(command, "commands"):
+            found |= commands(command, f"{name} ")
+    return found
+
+
+def code_of(text):
+    """Each line of a code block, and each piece of inline code."""
+    lines = [line for block in FENCED.findall(text) for line in block.splitlines()]
+    return [piece.strip() for piece in lines + re.findall(r"`([^`]+)`", FENCED.sub("", text))]
+
+
+def flags_of_scripts(text):
+    """A page may also explain a flag of a script that it names."""
+    scripts = [ROOT / name for name in re.findall(r"(?:benchmarks|docs)/\w+\.py", text)]
+    return {flag for path in scripts if path.exists() for flag in FLAG.findall(path.read_text(encoding="utf-8"))}
+
+
+def test_every_link_and_picture_resolves():
+    broken = [
+        f"{path.name}: {target.name}#{anchor}"
+        for path in PAGES
+        for target, anchor in links(path)
+        if not target.exists() or (anchor and anchor not in anchors(PAGES[target]))
+    ]
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    listed = {target for target, _ in links(ROOT / "README.md")}
+    assert [path.name for path in PAGES if path not in listed] == ["README.md"]
+
+
+def test_every_file_of_the_project_that_is_named_exists():
+    pattern = re.compile(r"(?<![\w/])(?:tests|benchmarks|docs)/[\w/-]+(?:\.\w+)?")
+    named = [(path.name, name) for path, text in PAGES.items() for name in pattern.findall(text)]
+    assert [(where, name) for where, name in named if not (ROOT / name).exists()] == []
+
+
+def test_every_command_and_flag_that_is_named_exists():
+    known, wrong = commands(), []
+    for path, text in PAGES.items():
+        anywhere = {"--version"}.union(*known.values(), flags_of_scripts(text))
+        for piece in code_of(text):
+            words = piece.removeprefix("damperlab ").split()
+            name = next((name for size in (2, 1) if (name := " ".join(words[:size])) in known), None)
+            if name or re.match("(damperlab )?--", piece):
+                wrong += [(path.name, piece, flag) for flag in set(FLAG.findall(piece)) - known.get(name, anywhere)]
+            elif re.match("damperlab [a-z]", piece):
+                wrong.append((path.name, piece))
+    assert wrong == []
+
+
+def test_every_command_is_in_the_reference_and_every_flag_in_the_manual():
+    known = commands()
+    assert [name for name in known if f"`{name}" not in page("commands.md")] == []
+    flags = {flag for flags in known.values() for flag in flags if flag.startswith("--")}
+    assert flags - set(FLAG.findall("".join(PAGES.values()))) == set()
+
+
+def test_the_api_page_lists_exactly_the_public_names():
+    listed = set()
+    for section in page("python-api.md").split("### `damperlab.")[1:]:
+        package = section.partition("`")[0]
+        for cell in re.findall(r"(?m)^\| (`[^|]*)", section):
+            listed |= {f"{package}.{name}" for name in re.findall(r"`(\w+)`", cell)}
+    assert listed == {name for name, _ in exported()}
+
+
+def test_examples_import_only_public_names():
+    imports = re.findall(r"(?m)^from damperlab\.([\w.]+) import (.*)$", "".join(PAGES.values()))
+    assert imports
+    for package, names in imports:
+        assert package in PACKAGES
+        assert set(names.split(", ")) <= set(import_module(f"damperlab.{package}").__all__)
