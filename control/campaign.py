@@ -58,7 +58,10 @@ class Campaign:
 
 def load_campaign(path: Path, rig_file: str | Path | None = None) -> Campaign:
     """Files that it names are found beside it."""
-    file = parse_table(_CampaignFile, without_format(read_toml(path), CAMPAIGN_FORMAT, path), str(path))
+    content = without_format(read_toml(path), CAMPAIGN_FORMAT, path)
+    if "kind" in content and "steps" not in content:
+        raise InputError(f"{path} is a rig, model or structure file. Give a campaign, which has [[steps]].")
+    file = parse_table(_CampaignFile, content, str(path))
     steps = tuple(step for n, table in enumerate(file.steps, 1) for step in expand(table, f"{path}: step {n}"))
     if len(steps) > MOST_STEPS:
         raise InputError(f"{path} makes {len(steps)} steps, and a campaign holds at most {MOST_STEPS}.")

@@ -99,6 +99,8 @@ class Rig:
 def load_rig(path: str | Path) -> Rig:
     path = Path(path)
     table = without_format(read_toml(path), RIG_FORMAT, path)
+    if "steps" in table and "daq" not in table:
+        raise InputError(f"{path} is a campaign file. Give the rig file that it names, usually rig.toml.")
     file = parse_table(_RigFile, table, str(path))
     derived = {name: parse_kind(DERIVED_KINDS, t, f"{path}: derived.{name}") for name, t in file.derived.items()}
     try:

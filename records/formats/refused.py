@@ -24,16 +24,18 @@ _SIGNATURES = {
 }
 
 
-def _what(head: bytes) -> str:
+def _what(head: bytes, path: Path) -> str:
+    if path.suffix.lower() == ".toml":
+        return "a file of settings, and holds no samples. Name a run or a data file."
     if head[257:263] in (b"ustar\0", b"ustar "):
         return f"a tar archive. {_UNPACK}"
     return next((what for signature, what in _SIGNATURES.items() if head.startswith(signature)), "")
 
 
 def recognises(head: bytes, path: Path) -> bool:
-    return bool(_what(head))
+    return bool(_what(head, path))
 
 
 def read(path: Path, options: ImportOptions, progress: Progress) -> Recording:
     with path.open("rb") as file:
-        raise InputError(f"{path} is {_what(file.read(512))}")
+        raise InputError(f"{path} is {_what(file.read(512), path)}")
