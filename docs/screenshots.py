@@ -109,6 +109,8 @@ class Tour:
         if session.outcome.status != "completed":
             raise SystemExit(f"The {self.rig} test did not complete: {session.outcome.cause}")
         self.picture("run", None if self.is_first else self.rig)
+        if self.survey and session.has_findings:
+            self.findings()
         docks["Diagnostics"].raise_()
         if self.survey:
             docks["Models"].raise_()
@@ -117,10 +119,27 @@ class Tour:
         docks["Results"].raise_()
         return [run.path for run in session.outcome.runs if run.path]
 
+    def findings(self) -> None:
+        """Each page of charts in each tab, at the smaller size."""
+        results = self.window.run.results
+        self.window.resize(*SIZES[0])
+        for tab, view in enumerate((results.latest, *results.series)):
+            results.setCurrentWidget(view)
+            for page in range(max(math.ceil(len(view.findings.charts) / 2), 1)):
+                settle()
+                results.grab().save(f"{self.survey}/{self.rig}-findings-{tab}-{page}-{self.theme}.png")
+                view.more.click()
+
+    def overlay(self) -> None:
+        runs = self.window.review.runs
+        for row in range(4):
+            if item := runs.topLevelItem(row):
+                item.setSelected(True)
+        self.picture("overlay")
+
     def review(self, run: Path) -> None:
         self.window.workspace.review.emit(run)
         wait_for(lambda: self.window.review.shown)
-        self.picture("review", "review" if self.is_first else None)
 
     def dialogs(self, run: Path) -> None:
         from damperlab.gui.review.fit_dialog import FitDialog
@@ -187,9 +206,12 @@ class Tour:
             self.set_up()
             run = self.run()[1 if self.is_first else -1]
             self.review(run)
+            self.picture("review", "review" if self.is_first else None)
             if self.survey and self.is_first:
                 self.dialogs(run)
                 self.replay()
+                self.review(run)
+                self.overlay()
                 self.states()
             elif self.survey and self.rig in ("drop-shock", "friction"):
                 self.prompt()

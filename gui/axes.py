@@ -14,7 +14,7 @@ _SHORT_AXIS_PIXELS = 100
 _LABEL_PIXELS = 13
 _ROOM_BELOW_AXIS = 30
 _SMALLEST_LABEL = 0.6
-_OVERHANG = 7
+_OVERHANG = 6
 _THICK_OFFSETS = ((-0.45, -0.3), (0.45, -0.3), (0.0, 0.5))
 
 
@@ -22,11 +22,7 @@ class Curve(pg.PlotCurveItem):
     """Draws a thick line as hairlines side by side, which Qt does many times faster."""
 
     def __init__(self, pen: QPen) -> None:
-        hairline = QPen(pen)
-        hairline.setWidth(1)
-        if pen.dashPattern():
-            hairline.setDashPattern([length * pen.widthF() for length in pen.dashPattern()])
-        super().__init__(pen=hairline, antialias=True)
+        super().__init__(pen=hairline(pen), antialias=True)
         self._offsets = _THICK_OFFSETS if pen.widthF() > 1 else ((0.0, 0.0),)
 
     def paint(self, p: QPainter, opt: Any, widget: Any) -> None:
@@ -35,6 +31,15 @@ class Curve(pg.PlotCurveItem):
             p.setTransform(transform * QTransform.fromTranslate(*offset))
             super().paint(p, opt, widget)
         p.setTransform(transform)
+
+
+def hairline(pen: QPen) -> QPen:
+    """With dashes as long as they were."""
+    thin = QPen(pen)
+    thin.setWidth(1)
+    if pen.dashPattern():
+        thin.setDashPattern([length * pen.widthF() for length in pen.dashPattern()])
+    return thin
 
 
 class _Axis(pg.AxisItem):
@@ -71,7 +76,7 @@ class _Axis(pg.AxisItem):
         """Plain numbers, and so few that they do not collide: 1, 2 and 5, or over a wide range the decades alone."""
         decades = abs(self.range[1] - self.range[0])
         leading = "123456789" if decades < 0.8 else "125" if decades < 2.5 else "1"
-        return [f"{10**value:.6g}" if f"{10**value:.3e}"[0] in leading else "" for value in values]
+        return [f"{10**value:.7g}" if f"{10**value:.3e}"[0] in leading else "" for value in values]
 
 
 def new_canvas() -> tuple[pg.PlotWidget, pg.PlotItem]:
@@ -84,7 +89,7 @@ def new_canvas() -> tuple[pg.PlotWidget, pg.PlotItem]:
     assert item is not None and item.vb is not None
     item.vb.setMouseEnabled(False, False)
     item.hideButtons()
-    item.layout.setContentsMargins(1, _OVERHANG - 3, 1, _OVERHANG - 4)  # type: ignore
+    item.layout.setContentsMargins(1, _OVERHANG - 1, 1, _OVERHANG - 2)  # type: ignore
     item.showGrid(x=True, y=True, alpha=0.3)
     for axis in axes.values():
         axis.enableAutoSIPrefix(False)

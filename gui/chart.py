@@ -2,13 +2,14 @@
 
 import html
 
+import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QPen
 
 from ..analysis.findings import Chart
 from ..analysis.shown import ShownSeries, shown_chart
 from . import theme
-from .axes import Curve, new_canvas
+from .axes import Curve, hairline, new_canvas
 from .legend import Legend
 from .panel import Panel
 
@@ -35,7 +36,9 @@ class ChartPlot(Panel):
 def _item(series: ShownSeries, pen: QPen, symbol: str) -> pg.GraphicsObject:
     if symbol:
         return pg.ScatterPlotItem(series.x, series.y, pen=None, brush=pen.color(), symbol=symbol, size=8)
-    curve = Curve(pen)
+    # Lap upon lap, a model's dashes close up, and at full width they would hide the measurement.
+    has_laps = series.style == "model" and (np.diff(series.x) < 0).any()
+    curve = Curve(hairline(pen) if has_laps else pen)
     # Broken lines lie on top, so that a close match hides neither.
     curve.setZValue({"other": -1, "measured": 0}.get(series.style, 1))
     curve.setData(series.x, series.y, connect="finite")

@@ -105,7 +105,8 @@ class Header(QWidget):
 def describe(outcome: Outcome) -> str:
     """How a test ended, and where its runs are."""
     heading = outcome.status.capitalize() if outcome.started else "Nothing moved"
-    text = f"{heading}: {in_display_units(outcome.cause).rstrip('.')}." if outcome.cause else f"{heading}."
+    cause = in_display_units(outcome.cause).rstrip(".")
+    text = f"{cause}." if cause.startswith(heading) else f"{heading}: {cause}." if cause else f"{heading}."
     paths = [run.path for run in outcome.runs if run.path is not None]
     if len(paths) == 1:
         text += f"  The run is saved in {short_path(paths[0])}"

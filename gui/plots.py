@@ -154,7 +154,11 @@ class DriftPlot(Plot):
     def add(self, point: DriftPoint) -> None:
         found = point.estimate.parameters
         self._points.append([point.cycle, *(found[name] / value for name, value in self._nominal.items())])
-        cycles, *series = np.array(self._points).T
+        points = np.array(self._points)
+        if len(points) == 1:  # A line needs two.
+            points = np.repeat(points, 2, axis=0)
+            points[0, 0] -= 0.5
+        cycles, *series = points.T
         self._show_range((cycles[0] - 1, max(cycles[-1] + 1, cycles[0] + 9)), self._y.fit(series))
         for curve, values in zip(self.curves, series, strict=True):
             pick = peak_indices(_LOOP_BUCKETS, values)

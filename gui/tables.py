@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QTextCharFormat, QTextCursor
-from PySide6.QtWidgets import QHeaderView, QPlainTextEdit, QProgressBar, QTableWidget, QTableWidgetItem
+from PySide6.QtWidgets import QHeaderView, QProgressBar, QTableWidget, QTableWidgetItem, QTextEdit
 
 from ..control.messages import CycleFound, Event, Outcome, RunResult, RunStarted, Status, StepEnded
 from ..signals.display_units import display_scale, display_unit, in_display_units
@@ -110,8 +110,8 @@ class StepList(Panel):
         progress = self._session.progress
         assert progress is not None
         if progress.step is not None:
-            held = self._session.status.state == "holding"
-            text = "holding" if held else f"{100 * progress.share_of_step:.0f} %"
+            state = self._session.state
+            text = state if state in ("holding", "waiting") else f"{100 * progress.share_of_step:.0f} %"
             item = self.table.put(progress.step, 2, text, theme.BLUE)
             if progress.step != self._running:
                 self.table.scrollToItem(item)
@@ -183,6 +183,7 @@ class CycleTable(Panel):
     def __init__(self, session: Session) -> None:
         headings = ["Step", "Cycle", *(f"{name}\n({display_unit(unit)[0]})" for name, _, unit in _CYCLE_COLUMNS)]
         self.table = Table((RIGHT, 4), (RIGHT, 5), *[(RIGHT, None)] * len(_CYCLE_COLUMNS), headings=headings)
+        self.table.horizontalHeader().setTextElideMode(Qt.TextElideMode.ElideRight)
         super().__init__("Cycles", self.table)
         self.title_row.addWidget(theme.plain_label("newest first; grey where not steady", "detail"))
         self._count = 0
@@ -207,11 +208,11 @@ class CycleTable(Panel):
 
 class EventLog(Panel):
     def __init__(self, session: Session) -> None:
-        self.text = QPlainTextEdit()
+        self.text = QTextEdit()  # A plain one loses its end when lines wrap anew.
         super().__init__("Events", self.text)
         self.text.setObjectName("log")
         self.text.setReadOnly(True)
-        self.text.setMaximumBlockCount(_MOST_EVENTS)
+        self.text.document().setMaximumBlockCount(_MOST_EVENTS)
         # An open menu would take the Esc key away from STOP.
         self.text.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self._session = session

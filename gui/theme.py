@@ -5,7 +5,7 @@ from PySide6.QtGui import QColor, QPalette, QPen
 from PySide6.QtWidgets import QApplication, QLabel
 
 _PALETTES = {
-    "dark": "#14181f #1d232c #222934 #343e4d #e6eaf0 #9aa6b6 #7d8999 #5b6778 #27689b #0e1116 "
+    "dark": "#14181f #1d232c #222934 #343e4d #e6eaf0 #9aa6b6 #7d8999 #5b6778 #27689b #2c3543 "
     "#56b4e9 #4cd08a #ffb547 #ff7070 #c9a2ff #f78fc2",
     "light": "#eef1f5 #ffffff #f3f5f8 #c5cdd8 #1a212b #4f5b6b #6b7686 #8794a5 #a8cdeb #ffffff "
     "#0b66b2 #12783f #b35600 #c01d1d #7440c4 #b8307a",
@@ -81,12 +81,14 @@ QMainWindow::separator {{ background: {WINDOW}; width: 6px; height: 3px; }}
 #contact {{ font-weight: 700; }}
 #continue {{ background: {BLUE}; color: {WINDOW}; font-weight: 700; border: none; border-radius: 5px; }}
 #continue:disabled {{ background: {STRIPE}; color: {MUTED}; }}
-QPushButton:disabled {{ background: {STRIPE}; border: 1px solid {BORDER}; border-radius: 3px; padding: 3px 6px; }}
+#control:disabled {{ padding: 3px; }}
+QPushButton:disabled {{ background: {STRIPE}; border: 1px solid {BORDER}; border-radius: 3px; padding: 3px 12px; }}
 QLineEdit, QAbstractSpinBox {{ background: {FIELD}; border: 1px solid {FAINT}; border-radius: 3px; padding: 2px; }}
 QLineEdit:focus, QAbstractSpinBox:focus {{ border-color: {BLUE}; }}
 QLineEdit:disabled, QAbstractSpinBox:disabled {{ background: {STRIPE}; border-color: {BORDER}; }}
 QAbstractSpinBox {{ qproperty-buttonSymbols: NoButtons; }}
-QComboBox:editable {{ background: {FIELD}; }}
+QComboBox[editable="true"] {{ background: {FIELD}; }}
+QFileDialog QToolButton {{ background: #c5cdd8; border-radius: 3px; padding: 3px; }}
 QTabBar {{ qproperty-drawBase: 0; }}
 QTabBar::tab {{ background: {WINDOW}; color: {MUTED}; padding: 3px 12px; border-bottom: 2px solid {BORDER}; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {BLUE}; }}

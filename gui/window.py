@@ -11,6 +11,7 @@ from ..control import Plan, load_plan
 from ..signals.display_units import use_units
 from . import theme
 from .controls import ResumeOffer
+from .docks import KeptShares
 from .header import Header
 from .preferences import THEMES, UNIT_SYSTEMS, Preferences
 from .prompt import PromptBand
@@ -53,6 +54,7 @@ class Dashboard(QMainWindow):
         self._lay_out(centre)
         self._add_menus()
         StopKey(session)
+        KeptShares(self.run)
 
         self.header.start_button.clicked.connect(self.start)
         self.offer.chosen.connect(lambda resume: workspace.attempt(lambda: self._start(resume)))

@@ -39,8 +39,10 @@ _US_CHOICES = {
 _OF_NEWTONS_METRES_SECONDS = re.compile(r"(?:\b[Nms]\b|[-\d.*/^() ])+")
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _METRIC = {"degC": ("degC", 1.0), "mm": ("m", 1e-3), "mm/s": ("m/s", 1e-3), "kN": ("N", 1e3)}
-_METRIC |= {unit: (unit, 1.0) for unit in ("m", "m/s", "N")}
-_IN_TEXT = re.compile(rf"(?<![\w.'\"/-])(?:({_NUMBER}) to )?({_NUMBER}) ({'|'.join(_METRIC)})(?![\w/*^])")
+_METRIC |= {unit: (unit, 1.0) for unit in ("m", "m/s", "m/s^2", "N")}
+_IN_TEXT = re.compile(
+    rf"(?<![\w.'\"/-])(?:({_NUMBER}) to )?({_NUMBER}) ({'|'.join(map(re.escape, _METRIC))})(?![\w/*^])"
+)
 _Values = TypeVar("_Values", float, Array)
 _system = "si"
 

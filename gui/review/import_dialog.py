@@ -45,7 +45,7 @@ _USUAL_UNITS = {
 _AUTOMATIC = "automatic"
 _ROWS_SHOWN = 50
 _SETTLE_MS = 150
-_COLUMN_PIXELS = 170
+_COLUMN_PIXELS = 200
 _FIELD_OF_FLAG = {
     r"--map(?: \w+=\S*[^\s.,:])?": "a Role and Unit above",
     r"--rate(?: HZ)?": "the Sample rate",

@@ -9,7 +9,7 @@ from PySide6.QtGui import QPen
 from ...records.run_zoom import RunZoom, Stretch
 from ...signals.arrays import Array
 from ...signals.display_units import display_unit
-from ..axes import Curve, new_canvas
+from ..axes import Curve, hairline, new_canvas
 from ..legend import Legend
 from ..panel import Panel
 from ..traces import loop_points
@@ -20,12 +20,6 @@ _MOST_SMOOTHED = 4000
 """Points. Thick, smoothed lines through more of them are too slow for a seek."""
 _MOST_JOINED = 12_000
 _MOST_CROSSES = 200
-
-
-def _hairline(pen: QPen) -> pg.PlotCurveItem:
-    thin = QPen(pen)
-    thin.setWidth(1)
-    return pg.PlotCurveItem(pen=thin, antialias=False)
 
 
 def _marks(x: Array, y: Array, pen: QPen, symbol: str) -> pg.ScatterPlotItem:
@@ -61,7 +55,7 @@ class Loop(Panel):
             symbol = "" if are_neighbours else "x" if each.is_predicted else "o"
             if are_neighbours:
                 x, y, has_all_laps = loop_points(x, y, _MOST_JOINED)
-                drawn = Curve(pen) if x.size <= _MOST_SMOOTHED else _hairline(pen)
+                drawn = Curve(pen) if x.size <= _MOST_SMOOTHED else pg.PlotCurveItem(pen=hairline(pen), antialias=False)
                 drawn.setData(x_factor * x, y_factor * y, connect="finite")
             else:
                 drawn, has_all_laps = _marks(x_factor * x, y_factor * y, pen, symbol), False

@@ -26,5 +26,11 @@ def new_window(qtbot, monkeypatch):
 
 
 @pytest.fixture
+def no_drift_worker(monkeypatch):
+    """Spares a test that does not look at the drift the start of a process."""
+    monkeypatch.setattr("damperlab.gui.side_work.followed_parameters", lambda plan: {})
+
+
+@pytest.fixture
 def window(new_window):
     return new_window()

@@ -44,7 +44,7 @@ def stored_status(run):
     return json.loads((run.path / "run.json").read_text(encoding="utf-8"))["status"]
 
 
-def test_start_runs_to_completion(qtbot, window, tmp_path):
+def test_start_runs_to_completion(qtbot, window, tmp_path, no_drift_worker):
     window.open_plan(sine_plan(tmp_path, cycles=5, speed=math.inf))
     wait(qtbot, lambda: window.header.state.text() == "IDLE")
     assert window.header.mode.text() == "SIMULATED"
@@ -185,7 +185,7 @@ def test_a_long_cause_is_plain_text_and_leaves_stop_in_sight(qapp, window):
 
 
 def test_hold_note_skip_abort_and_resume_the_campaign(qtbot, window, tmp_path):
-    steps = [sine(2, cycles=500), {"kind": "wait", "duration": "1 h"}, sine(10, "1 mm")]
+    steps = [sine(2, cycles=2000), {"kind": "wait", "duration": "1 h"}, sine(10, "1 mm")]
     campaign = make_campaign(tmp_path, steps, **{"monitor.drift": False})
     window.open_plan(load_plan(campaign, simulate=True, speed=8), autostart=True)
     controls = window.run.controls

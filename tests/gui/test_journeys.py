@@ -63,7 +63,7 @@ def fit_as(qtbot, dialog, kind):
     wait(qtbot, lambda: not dialog.busy)
 
 
-def test_a_measured_file_is_imported_fitted_and_replayed_with_the_fit(qtbot, window, shared, tmp_path):
+def test_a_measured_file_is_imported_fitted_and_replayed_with_the_fit(qtbot, window, shared, tmp_path, no_drift_worker):
     source = shared / "data/measured/mr_utfsm/2mm5Hz0A.txt"
     _, u, _, force = np.loadtxt(source).T
     page, bar = window.review, window.review.actions_bar

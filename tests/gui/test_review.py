@@ -121,7 +121,7 @@ def test_runs_are_overlaid_zoomed_and_read_at_cursors(qtbot, window, tmp_path):
     assert selections[-1][1] is None
 
 
-def test_a_cursor_and_a_splitter_are_dragged_and_the_splitter_is_remembered(qtbot, window, tmp_path):
+def test_a_cursor_and_a_splitter_are_dragged_and_the_splitter_is_remembered(qtbot, window, tmp_path, monkeypatch):
     def drag(widget, start, end):
         qtbot.mouseMove(widget, start - QPoint(1, 0))
         qtbot.mousePress(widget, LEFT, pos=start)
@@ -135,7 +135,7 @@ def test_a_cursor_and_a_splitter_are_dragged_and_the_splitter_is_remembered(qtbo
     viewer.cursors.place(1, 3)
     plot = viewer.histories.plots[0]
     window.grab()
-    pyqtgraph.setConfigOption("mouseRateLimit", 0)
+    monkeypatch.setitem(pyqtgraph.CONFIG_OPTIONS, "mouseRateLimit", 0)
     start, end = (plot.canvas.mapFromScene(plot.box.mapViewToScene(QPointF(time, 0))) for time in (1, 2))
     drag(plot.canvas.viewport(), start, end)
     assert viewer.cursors.span == pytest.approx((2, 3), abs=0.02)

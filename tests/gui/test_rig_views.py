@@ -51,7 +51,7 @@ def shown(qtbot, plan, **by_role):
     return view, {plot.title.text(): plot for plot in view.plots}
 
 
-def test_a_drop_is_prompted_for_kept_on_screen_and_stopped_by_escape(qtbot, window, tmp_path):
+def test_a_drop_is_prompted_for_kept_on_screen_and_stopped_by_escape(qtbot, window, tmp_path, no_drift_worker):
     window.open_plan(plan_of(tmp_path, "drop-shock", DROP), autostart=True)
     band = window.prompt
     wait(qtbot, band.isVisible)

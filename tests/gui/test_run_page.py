@@ -35,6 +35,19 @@ def test_the_layout_is_remembered_and_can_be_reset(new_window):
     assert page.dockWidgetArea(page.docks["Limits"]) == Qt.DockWidgetArea.LeftDockWidgetArea
 
 
+def test_docks_keep_their_sizes_through_a_maximise_and_a_restore(qapp, new_window):
+    window, page = run_page(new_window)
+
+    def sizes_after(*windows):
+        for size in windows:
+            window.resize(*size)
+            qapp.processEvents()
+        return np.array([page.docks[name].size().toTuple() for name in ("Steps", "Limits", "Results", "Events")])
+
+    before = sizes_after((1366, 768))
+    assert sizes_after(*[(1920, 1080), (1366, 768)] * 3) == pytest.approx(before, abs=5)
+
+
 def test_a_meter_holds_a_peak_of_one_sample(tmp_path):
     plan = load_plan(make_campaign(tmp_path, [sine()]), simulate=True)
     ring, block = LiveRing(len(plan.channels), 100), np.zeros((len(plan.channels), 50))

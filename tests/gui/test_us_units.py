@@ -22,7 +22,7 @@ def test_temperatures_are_in_fahrenheit():
         ("sine 0.5 Hz 5.08 mm", "sine 0.5 Hz 0.2 in"),
         ("force passed -44.48 kN, at 254 mm/s.", "force passed -10 kip, at 10 in/s."),
         ("outside the 15 to 30 degC", "outside the 59 to 86 °F"),
-        ("3 min, 2 N/mm, 9 m/s^2, run-5 mm, '4 mm'", "3 min, 2 N/mm, 9 m/s^2, run-5 mm, '4 mm'"),
+        ("3 min, 2 N/mm, 9 m^2, run-5 mm, '4 mm'", "3 min, 2 N/mm, 9 m^2, run-5 mm, '4 mm'"),
     ],
 )
 def test_the_engines_words_follow_the_units(metric, us):
