@@ -33,6 +33,12 @@ class Safety(Table):
     following_lag: Annotated[Duration, Field(le=2)] = 0.05
 
 
+def _variety(values: Array) -> int:
+    """How many different values there are, up to `_LIVELY_VALUES`. Sorting them all would keep the input waiting."""
+    count = np.unique(values[:_LEAST_DEAD_SAMPLES]).size
+    return min(count if count >= _LIVELY_VALUES else np.unique(values).size, _LIVELY_VALUES)
+
+
 class SensorGuard:
     """Looks at the raw samples."""
 
@@ -51,7 +57,7 @@ class SensorGuard:
 
     def learn(self, at_rest: Array) -> list[str]:
         """From samples at rest. It gives the sensors that should have shown some noise, and showed none."""
-        counts = np.array([np.unique(values).size for values in at_rest])
+        counts = np.array([_variety(values) for values in at_rest])
         # A thermocouple module repeats its last value.
         noisy = np.array([sensor.unit not in ("degC", "V") for sensor in self._sensors])
         self._lively = (noisy & (counts >= _LIVELY_VALUES)).tolist()

@@ -182,8 +182,9 @@ class Session:
         blocks = math.ceil(_TARE_SECONDS * self._loop.rate / self._loop.block)
         at_rest = np.hstack([self.tick() for _ in range(blocks)])
         # One value that is not a number would otherwise spoil its channel for the whole campaign.
-        at_rest = np.ma.masked_invalid(at_rest)
-        at_rest = np.where(at_rest.mask, at_rest.mean(axis=1, keepdims=True).filled(0.0), at_rest.data)
+        for values in at_rest:
+            if not (finite := np.isfinite(values)).all():
+                values[~finite] = values[finite].mean() if finite.any() else 0.0
         sensors = at_rest[: len(self._plan.rig.sensors)]
         calibration.take_tare(sensors)
         for name in self._loop.sensor_guard.learn(sensors):
