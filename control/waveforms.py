@@ -25,6 +25,8 @@ def ease(x: Array) -> Array:
 
 
 def _envelope(t: Array, duration: float, rise: float, fall: float) -> Array:
+    if t.size and rise <= t.min() and t.max() <= duration - fall:
+        return np.ones(t.shape)
     return ease(t / rise) * ease((duration - t) / fall)
 
 
