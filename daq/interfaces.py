@@ -45,7 +45,8 @@ class SinglePoint(Protocol):
     """Input and output of one sample at a time, on one hardware clock. A hybrid rig needs it.
 
     An `Acquisition` offers it by the class method `single_point(hardware)`, which gives the class, or raises
-    `InputError` with the reason why these devices cannot. Only `read` and `write` are called from the loop's thread.
+    `InputError` with the reason why these devices cannot. It is made in the loop's own process. Its digital
+    lines are served from a second thread.
     """
 
     rate: float
