@@ -30,6 +30,8 @@ _UNITS = {
     "": ("", "%"),
 }
 _IN_PER_CENT = ("tolerance", "gross")
+_VAGUE = ("actuator", "settings", "name", "file", "then", "before", "after")
+"""In a message, these words seldom mean the key."""
 _ESCAPED = {"\r": "\\r", "\n": "\\n", "\x03": "\\x03"}
 
 
@@ -181,8 +183,13 @@ def settings_in(table: type[BaseModel], prefix: str = "", group: str = "", requi
         )
 
 
+def _first_mentioned(reason: str, keys: list[str]) -> str:
+    words = re.findall(r"\w{4,}", re.sub(r"'\S*'", "", reason))
+    return next((key for word in words for key in keys if word in key.split(".")[-2:] and word not in _VAGUE), "")
+
+
 def placed(message: str, settings: Sequence[Setting]) -> dict[str, str]:
-    """Each line's reason by the key that it begins with, or by "" where it names none of these."""
+    """Each line's reason by the key that it begins with or else speaks of, or by "" where it names none."""
     errors: dict[str, str] = {}
     keys, needed = [each.key for each in settings], [each.key for each in settings if each.required]
     for line in message.splitlines():
@@ -197,7 +204,7 @@ def placed(message: str, settings: Sequence[Setting]) -> dict[str, str]:
         within = [key for key in keys if key.startswith(f"{named}.")] if match else []
         at_fault = [named] if named in keys else [key for key in needed if key in within] or within[:1]
         reason = reason if at_fault or any(key.startswith(f"{named}.") for key in keys) else whole
-        for key in at_fault or [""]:
+        for key in at_fault or [_first_mentioned(reason, keys)]:
             errors.setdefault(key, reason[:1].upper() + reason[1:] if re.match(r"[a-z]+ ", reason) else reason)
     return errors
 

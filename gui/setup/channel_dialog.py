@@ -31,7 +31,7 @@ class ChannelDialog(QDialog):
         layout = QVBoxLayout(self)
         layout.addWidget(Panel(f"{sheet.name}: {kind.replace('-', ' ') or 'sensor'}", self.form))
         layout.addWidget(buttons)
-        self.resize(520, 340 if kind else 640)
+        self.resize(520, 300 if kind else 640)
         self.form.edited.connect(self._enable)
         self._enable()
 

@@ -33,6 +33,7 @@ _COLUMNS = {
     "check": ("Check", "What the last sensor check found."),
 }
 KEYS = list(_COLUMNS)
+_USUAL_TEXT = "0.00000 mm"
 _RESULTS = ("reading", "noise", "check")
 
 
@@ -61,8 +62,6 @@ class ChannelTable(QTableWidget):
             heading.setTextAlignment(self._alignment(KEYS[column]))
             self.setHorizontalHeaderItem(column, heading)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        for key in ("name", "sensor", "role"):
-            self.horizontalHeader().setSectionResizeMode(KEYS.index(key), QHeaderView.ResizeMode.ResizeToContents)
         self.verticalHeader().hide()
         self.setAlternatingRowColors(True)
         self.setWordWrap(False)
@@ -118,6 +117,10 @@ class ChannelTable(QTableWidget):
                 assert draft is not None
                 self._fill_cell(draft, name, key)
         self._filling = False
+        mode, usual = QHeaderView.ResizeMode, self.fontMetrics().horizontalAdvance(_USUAL_TEXT)
+        for column in range(len(KEYS) - len(_RESULTS)):  # A long entry gets its room, and the others share the rest.
+            is_long = self.sizeHintForColumn(column) > usual
+            self.horizontalHeader().setSectionResizeMode(column, mode.ResizeToContents if is_long else mode.Stretch)
 
     def _fill_cell(self, draft: RigDraft, name: str, key: str) -> None:
         item, sensor, error = self.cell(name, key), draft.rig.sensors.get(name), draft.errors.get((name, key))

@@ -13,6 +13,7 @@ from .form import Form
 from .rig_file import LOCKED, RigFile
 
 _DAQ_NOTE = "Each channel's input names its device, as in Dev1/ai0. Set it on the Channels tab."
+_ACTUATOR_NOTE = "A step that asks for more than the actuator can do is refused. A drop needs no actuator."
 _SAFETY_NOTE = "The limits of each channel are on the Channels tab. None of this replaces a wired emergency stop."
 
 
@@ -41,7 +42,7 @@ class DevicePanel(QWidget):
     def _fill(self) -> None:
         if draft := self._rig.draft:
             self.daq.show_sheet(DeviceSheet(draft, "daq"), _DAQ_NOTE)
-            self.actuator.show_sheet(DeviceSheet(draft, "actuator"))
+            self.actuator.show_sheet(DeviceSheet(draft, "actuator"), _ACTUATOR_NOTE)
             self.safety.show_sheet(SafetySheet(draft), _SAFETY_NOTE)
         else:
             for form in self._forms:

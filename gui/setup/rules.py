@@ -49,7 +49,8 @@ class RulePanel(QWidget):
             self.kinds.addAction(kind.replace("-", " ").capitalize(), partial(self._add, kind))
         self.add_button.setMenu(self.kinds)
         self.notice, self._form_panel = wrapped_label("caution", text=LOCKED), Panel("Rule", self.form)
-        rules = Panel("Acceptance rules", self.rows, button_row(self.add_button, self.remove_button))
+        self.empty = wrapped_label("detail", text=_NO_RULE)
+        rules = Panel("Acceptance rules", self.empty, self.rows, button_row(self.add_button, self.remove_button))
         parts = (Panel("Departure alarm", self.monitor), 30), (rules, 33), (self._form_panel, 37)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 4, 0, 0)
@@ -78,6 +79,7 @@ class RulePanel(QWidget):
         self.rows.addItems([""] * len(self._draft.rules))
         self.rows.setCurrentRow(min(max(current, 0), self.rows.count() - 1))
         self.rows.blockSignals(False)
+        self.empty.setVisible(not self._draft.rules)
         self._retitle()
         self._show_rule()
 
@@ -93,7 +95,7 @@ class RulePanel(QWidget):
         assert self._draft is not None
         if (row := self.rows.currentRow()) < 0:
             self._form_panel.set_title("Rule")
-            self.form.show_sheet(Sheet({}), _NO_RULE)
+            self.form.show_sheet(Sheet({}), "Add a rule to see its fields.")
         else:
             sheet = RuleSheet(self._draft.rules[row].values)
             sheet.found, kind = self._found.get(row, ""), str(sheet.values.get("kind"))

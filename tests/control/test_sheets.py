@@ -65,6 +65,8 @@ def test_a_campaign_follows_renamed_channels_since_it_goes_by_role(tmp_path):
 
 def test_a_new_driver_asks_for_its_own_settings_and_the_old_one_gets_its_back(draft):
     before, sheet = draft.text, DeviceSheet(draft, "actuator")
+    enter(sheet, "actuator.", stroke="30 mm")
+    assert "needs 12 V" in sheet.errors()["actuator.stroke"] and SafetySheet(draft).errors() == {}
     enter(sheet, "actuator.", driver="command-table", stroke="")
     assert sheet.errors() == {"actuator.stroke": "This needs a value."}
     enter(sheet, "actuator.", stroke="25 mm")
