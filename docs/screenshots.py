@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import itertools
 import math
 import os
 import tempfile
@@ -40,8 +41,9 @@ def wait_for(condition: Callable[[], object]) -> None:
 
 
 def settle() -> None:
-    end = time.monotonic() + SETTLING
-    wait_for(lambda: time.monotonic() > end)
+    """Layouts take several turns of the event loop, however long those last."""
+    end, turns = time.monotonic() + SETTLING, itertools.count()
+    wait_for(lambda: next(turns) > 6 and time.monotonic() > end)
 
 
 def save_small(image: "QImage", path: Path) -> None:

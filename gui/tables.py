@@ -183,7 +183,6 @@ class CycleTable(Panel):
     def __init__(self, session: Session) -> None:
         headings = ["Step", "Cycle", *(f"{name}\n({display_unit(unit)[0]})" for name, _, unit in _CYCLE_COLUMNS)]
         self.table = Table((RIGHT, 4), (RIGHT, 5), *[(RIGHT, None)] * len(_CYCLE_COLUMNS), headings=headings)
-        self.table.horizontalHeader().setTextElideMode(Qt.TextElideMode.ElideRight)
         super().__init__("Cycles", self.table)
         self.title_row.addWidget(theme.plain_label("newest first; grey where not steady", "detail"))
         self._count = 0

@@ -27,7 +27,8 @@ def _marks(x: Array, y: Array, pen: QPen, symbol: str) -> pg.ScatterPlotItem:
     finite = np.isfinite(x) & np.isfinite(y)
     x, y = x[finite], y[finite]
     if symbol == "x" and x.size > _MOST_CROSSES:
-        few = np.r_[0 : x.size : x.size // _MOST_CROSSES, x.argmin(), x.argmax(), y.argmin(), y.argmax()]
+        drawn_by_lot = np.random.default_rng(0).choice(x.size, _MOST_CROSSES)  # Even steps would lock on to a period.
+        few = np.r_[drawn_by_lot, x.argmin(), x.argmax(), y.argmin(), y.argmax()]
         x, y = x[few], y[few]
     return pg.ScatterPlotItem(x, y, pen=None, brush=pen.color(), symbol=symbol, size=9 if symbol == "x" else 3)
 

@@ -104,7 +104,8 @@ class Viewer(QWidget):
             if reader.status != "completed"
         ][:2]
         if simulated := [run.reader for run in self._runs if run.reader.description.get("mode") == "simulated"]:
-            notes.append("SIMULATED: " + ", ".join(reader.folder.name for reader in simulated))
+            names = ", ".join(reader.folder.name for reader in simulated)
+            notes.append("SIMULATED: " + ("all of these runs" if len(simulated) == len(self._runs) > 1 else names))
         if any(run.needs_index for run in self._runs):
             notes.append("Only short stretches show until the index is built. If it was cancelled, click Show all.")
         self.note.setText("\n".join(notes))
