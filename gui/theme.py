@@ -82,7 +82,7 @@ QMainWindow::separator {{ background: {WINDOW}; width: 6px; height: 3px; }}
 #continue {{ background: {BLUE}; color: {WINDOW}; font-weight: 700; border: none; border-radius: 5px; }}
 #continue:disabled {{ background: {STRIPE}; color: {MUTED}; }}
 #control:disabled {{ padding: 3px; }}
-QPushButton:disabled {{ background: {STRIPE}; border: 1px solid {BORDER}; border-radius: 3px; padding: 3px 12px; }}
+QPushButton:disabled {{ background: {STRIPE}; border: 1px solid {BORDER}; border-radius: 3px; padding: 3px 5px; }}
 QLineEdit, QAbstractSpinBox {{ background: {FIELD}; border: 1px solid {FAINT}; border-radius: 3px; padding: 2px; }}
 QLineEdit:focus, QAbstractSpinBox:focus {{ border-color: {BLUE}; }}
 QLineEdit:disabled, QAbstractSpinBox:disabled {{ background: {STRIPE}; border-color: {BORDER}; }}
