@@ -10,6 +10,7 @@ from typing import Any
 from ..analysis.acceptance_rules import RULE_KINDS
 from ..analysis.model_files import load_model
 from ..records.text import read_text, read_toml
+from ..records.whole_files import replacing
 from ..signals import InputError
 from ..signals.schema import parse_kind
 from .form_settings import find, put
@@ -172,17 +173,11 @@ class CampaignDraft:
         """A reader sees the old file or the new one, never a part."""
         text, target = self.text, self.path.resolve()
         content = (text.replace("\n", "\r\n") if b"\r\n" in self._on_disk else text).encode("utf-8")
-        temporary = target.with_name(f"{target.name}.new")
         try:
             if target.exists() and not os.access(target, os.W_OK):
                 raise PermissionError(0, "it is read-only")
-            with temporary.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            temporary.replace(target)
+            with replacing(target) as temporary:
+                temporary.write_bytes(content)
         except OSError as error:
-            if temporary.is_file():
-                temporary.unlink()
             raise InputError(f"{self.path} cannot be saved: {error.strerror}. Your changes are still here.") from None
         self._saved, self._on_disk = text, content

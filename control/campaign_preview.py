@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..records.whole_files import discard
 from ..signals import InputError
 from ..signals.arrays import Array
 from ..signals.decimation import peak_indices
@@ -136,7 +137,7 @@ def preview(path: Path, text: str | None, counts: Sequence[int], progress: Calla
         problems = str(error).splitlines()
     finally:
         if text is not None:
-            source.unlink(missing_ok=True)
+            discard(source)
     for problem in problems:
         problem = problem.removeprefix(f"{source}: ").replace(str(source), str(path))
         if (match := _OF_A_STEP.fullmatch(problem)) and int(match[1]) <= len(owners):

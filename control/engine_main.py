@@ -18,6 +18,7 @@ from .heartbeat import Heartbeat
 from .link import Command
 from .messages import CycleFound, Message, Outcome, Status
 from .ring import LiveRing
+from .termination import ENDING_SIGNALS, SUSPENDING_SIGNALS, on_console_close
 
 _MOST_CYCLES_WAITING = 10_000
 
@@ -82,12 +83,11 @@ def serve(order: bytes, commands: Any, messages: Any, memory: SharedMemory) -> N
     plan, capacity = pickle.loads(order)
     ring = LiveRing(len(plan.channels), capacity, (memory.ring_values, memory.ring_counts))
     link = _PipeLink(commands, messages, Heartbeat(memory.beats))
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_, name=name: link.request_stop(f"Stopped by {name}."))
-    for name in ("SIGTSTP", "SIGTTIN", "SIGTTOU"):  # Ctrl-Z must not suspend the limit checks.
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    for number in ENDING_SIGNALS:
+        signal.signal(number, lambda *_, name=number.name: link.request_stop(f"Stopped by {name}."))
+    for number in SUSPENDING_SIGNALS:  # Ctrl-Z must not suspend the limit checks.
+        signal.signal(number, signal.SIG_IGN)
+    on_console_close(lambda: link.request_stop("The terminal was closed."))
     current_process().daemon = False  # A daemon may not start a process, as a hybrid rig's loop needs.
     gc.freeze()  # Keeps collections short.
     try:

@@ -14,6 +14,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from ..daq.registry import acquisition_driver, check_drivers
 from ..records.text import read_text, read_toml
+from ..records.whole_files import replacing
 from ..signals import InputError
 from .form_settings import put
 from .rig import Rig, load_rig
@@ -127,7 +128,7 @@ class RigDraft:
         self._adopt(text)
 
     def _loaded(self, text: str) -> Rig:
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             trial = Path(folder, self.path.name)
             trial.write_text(text, encoding="utf-8")
             try:
@@ -227,17 +228,8 @@ class RigDraft:
         target = self.path.resolve()
         if not os.access(target, os.W_OK):
             raise InputError(f"{self.path} is read-only, so nothing was saved. Allow writing to it.")
-        temporary = target.with_name(f"{target.name}.new")
-        try:
-            with temporary.open(
-                "w", encoding="utf-8", newline="\r\n" if b"\r" in target.read_bytes() else "\n"
-            ) as file:
-                file.write(self.text)
-                file.flush()
-                os.fsync(file.fileno())
+        with replacing(target) as temporary:
+            temporary.write_text(self.text, encoding="utf-8", newline="\r\n" if b"\r" in target.read_bytes() else "\n")
             load_rig(temporary)
             shutil.copymode(target, temporary)
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
         self._saved, self._renamed = self.text, {}

@@ -1,12 +1,13 @@
 """The Qt application and its event loop."""
 
-import signal
+from contextlib import closing
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from ..control import Plan
 from ..control.messages import Outcome
+from ..control.termination import on_termination
 from .window import Dashboard
 
 
@@ -19,12 +20,7 @@ def run(plan: Plan | None, autostart: bool) -> Outcome | None:
     app = application()
     window = Dashboard()
     # Ctrl-C in the terminal closes the window, which stops the rig. Python sees it at the window's next frame.
-    handlers = {
-        number: signal.signal(number, lambda *_: QTimer.singleShot(0, window.quit))
-        for number in (getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"))
-        if number is not None
-    }
-    try:
+    with on_termination(lambda: QTimer.singleShot(0, window.quit)), closing(window.session):
         if plan is not None:
             window.open_plan(plan, autostart=autostart)
         room = app.primaryScreen().availableSize()
@@ -34,8 +30,4 @@ def run(plan: Plan | None, autostart: bool) -> Outcome | None:
         else:
             window.show()
         app.exec()
-    finally:
-        window.session.close()
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
     return window.session.last_outcome

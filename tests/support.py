@@ -1,12 +1,14 @@
 """Ways to set up and run what a user would."""
 
 import contextlib
+import functools
 import io
 import json
 from dataclasses import dataclass
 
 import numpy as np
 import tomlkit
+import typer.main
 
 from damperlab.cli import main
 from damperlab.control import Event, load_plan, run_plan, write_template
@@ -18,6 +20,9 @@ from damperlab.sim.emulation import Emulation
 
 INCH, POUND = 0.0254, 4.4482216
 MR_MAP = ["--map", "time=1:s", "--map", "displacement=2:mm", "--map", "force=4:N"]
+
+# Typer builds every command anew on each call, which takes longer than most commands do.
+typer.main.get_command = functools.cache(typer.main.get_command)
 
 
 def edit_toml(path, changes):

@@ -142,7 +142,7 @@ class Histories:
 
     def predicted(self, model: Model, extras: Mapping[str, float]) -> Array:
         """In N, as the force channel would show it but for an offset."""
-        force = np.sum([self._force_of_part(part) for part in (model.parts.values() or [model])], axis=0)
+        force = sum(map(self._force_of_part, model.parts.values() or [model]), np.zeros(self.force.size))
         if lag := extras.get("lag"):
             first = 0
             for stretch in self.stretches:

@@ -1,11 +1,11 @@
 """Makes a report, and puts its two files in place without losing earlier ones."""
 
-import itertools
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...records.whole_files import discard, put_in_place, set_aside
 from ...signals import InputError
 from ..campaign_runs import load_execution
 from .fitted import check_fit_kind
@@ -44,13 +44,6 @@ def _stage(progress: Progress | None, start: float, end: float) -> Progress:
     return show
 
 
-def _set_aside(paths: Sequence[Path]) -> tuple[Path, ...]:
-    """Under one number, so that an earlier page and its workbook stay a pair."""
-    choices = ([path.with_name(f"{path.stem}.old{n}{path.suffix}") for path in paths] for n in itertools.count(1))
-    names = next(names for names in choices if not any(name.exists() for name in names))
-    return tuple(path.rename(name) for path, name in zip(paths, names, strict=True) if path.exists())
-
-
 def write_report(
     folder: str | Path,
     out: str | Path | None = None,
@@ -86,12 +79,12 @@ def write_report(
         drafts[1].write_text(render_page(report, xlsx.name, _stage(progress, 0.6, 0.9)), encoding="utf-8")
         write_workbook(report, drafts[0], _stage(progress, 0.9, 1.0))
         _stage(progress, 1.0, 1.0)(1.0, "done")
-        kept = _set_aside(paths)
+        kept = set_aside(paths)
         for draft, path in zip(drafts, paths, strict=True):
-            draft.rename(path)
+            put_in_place(draft, path)
     except _Cancelled as cancelled:
         raise cancelled.args[0] from None
     finally:
         for draft in drafts:
-            draft.unlink(missing_ok=True)
+            discard(draft)
     return WrittenReport(html, xlsx, report.passed, report.outcome, report.simulated, tuple(report.all_notes), kept)

@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import signal
 import sys
 import threading
 from collections.abc import Callable
@@ -14,13 +13,13 @@ import numpy as np
 from ...daq import Hardware
 from ...daq.registry import single_point_driver
 from ...signals import DamperLabError, HardwareError
+from ..termination import leave_ending_to_parent
 from .point_loop import PointLoop
 
 MESSAGE_BYTES = 4096
 """The most samples in one message. It fits any pipe's buffer, so the loop never waits for the engine."""
 _SWITCH_INTERVAL = 1e-5
 """How long an errand may keep the loop from the interpreter. Python's own 5 ms would be many samples."""
-_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP", "SIGTSTP", "SIGTTIN", "SIGTTOU")
 
 
 @dataclass(frozen=True)
@@ -94,9 +93,7 @@ class _Server:
 
 def serve(hardware: Hardware, floors: int, most_misses: int, requests: Any, sent: Any, *errands: Any) -> None:
     """If the engine dies, the loop brakes the actuator and closes the devices."""
-    for name in _SIGNALS:  # They reach the engine too, and the stop is its to conduct.
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    leave_ending_to_parent()  # The stop is the engine's to conduct.
     loop = _attempt(lambda: PointLoop(hardware, single_point_driver(hardware)(hardware), floors, most_misses))
     if not isinstance(loop, PointLoop):
         requests.send(loop)

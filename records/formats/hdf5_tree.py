@@ -9,6 +9,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from h5py import h5l  # pyright: ignore[reportAttributeAccessIssue]
 
 from ...signals import InputError
 from ..bounds import check_columns, check_nesting, check_unpacked, check_values
@@ -35,10 +36,10 @@ class _Walk:
         tree = _attributes(group)
         for stored in group.id:  # As bytes, since h5py looks up the link of a name only if that is UTF-8.
             name, link = _text(stored), group.id.links.get_info(stored).type
-            if link == h5py.h5l.TYPE_EXTERNAL:
+            if link == h5l.TYPE_EXTERNAL:
                 self.left_out.append(f"'{name}' (a link to another file, which is not followed)")
             # A soft link repeats what is elsewhere in the file, or leads out of it by way of an external one.
-            elif link == h5py.h5l.TYPE_HARD and name not in ("#refs#", "#subsystem#"):
+            elif link == h5l.TYPE_HARD and name not in ("#refs#", "#subsystem#"):
                 tree[name] = self._object(group[stored], name, depth + 1)
         return tree
 

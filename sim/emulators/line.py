@@ -5,6 +5,7 @@ import os
 import random
 import select
 import socket
+import sys
 import threading
 from collections.abc import Callable
 from typing import Protocol
@@ -52,7 +53,7 @@ class Line:
         return f"socket://127.0.0.1:{server.getsockname()[1]}", serve
 
     def _open_pty(self) -> tuple[str, Callable[[], None]]:
-        if not hasattr(os, "openpty"):
+        if sys.platform == "win32":
             raise InputError("This system has no ptys. Leave out --pty, and a socket is used.")
         import tty
 

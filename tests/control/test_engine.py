@@ -17,9 +17,14 @@ SPECIMEN = {"c0": 14100, "lam": 0.28, "r": 0.62}
 TOO_STIFF = {"simulation.specimen.parameters.c0": 150000}
 
 
-def test_the_whole_chain_recovers_the_specimen_over_the_published_table(tmp_path, shared):
+@pytest.mark.parametrize("slow", [True, False])
+def test_the_whole_chain_recovers_the_specimen_over_the_published_table(tmp_path, shared, monkeypatch, slow):
+    if slow:  # Ten minutes of signal, whose cost is by the block.
+        for module in ("control.acquisition_loop.BLOCK_SECONDS", "sim.devices.SimulatedActuator.lead"):
+            monkeypatch.setattr(f"damperlab.{module}", 0.5)
     with (shared / "tables" / "viscous-damper-vertical.csv").open(encoding="utf-8") as file:
-        rows = [(float(row[0]), row[1]) for row in list(csv.reader(file))[1:]]
+        rows = [(float(row[0]), row[1]) for row in list(csv.reader(file))[1:] if (float(row[0]) < 0.5) == slow]
+    assert len(rows) == (4 if slow else 24)
     steps = [sine(f, f"{amplitude} in", 2 if f < 0.1 else 6, taper_cycles=1 if f < 10 else 3) for f, amplitude in rows]
     outcome = simulate(make_campaign(tmp_path, steps))
     assert [run.status for run in outcome.runs] == ["completed"] * len(rows)

@@ -28,7 +28,7 @@ def await_message(engine, is_wanted):
 
 
 def test_a_killed_engine_loses_under_a_quarter_of_a_second_and_the_campaign_resumes(tmp_path):
-    campaign = make_campaign(tmp_path, [sine(10, "1 mm", 2), sine(10, "1 mm", 100)])
+    campaign = make_campaign(tmp_path, [sine(10, "1 mm", 2), sine(10, "1 mm", 300)])
     with EngineProcess(load_plan(campaign, simulate=True)) as engine:
         engine.start()
         started = await_message(engine, lambda message: isinstance(message, RunStarted) and message.step == 1)
@@ -42,7 +42,8 @@ def test_a_killed_engine_loses_under_a_quarter_of_a_second_and_the_campaign_resu
     assert (engine.ring.position - started.ring_position - cut.samples) / cut.rate + held_by_the_filter <= 0.25
     (rest,) = run_plan(resumed(load_plan(campaign, simulate=True, speed=float("inf")))).runs
     assert (rest.step, rest.status) == (1, "completed")
-    assert 80 <= RunReader(rest.path).description["step"]["cycles"] < 100
+    done = 300 - RunReader(rest.path).description["step"]["cycles"]
+    assert 0 < done <= 10 * cut.samples / cut.rate - 3.5  # The rest and the taper do not count.
 
 
 @pytest.mark.skipif(os.name != "posix", reason="suspends the engine with a signal")
