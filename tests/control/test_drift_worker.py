@@ -1,0 +1,17 @@
+import numpy as np
+import pytest
+
+from damperlab.control.drift_worker import _estimate, _Job
+from damperlab.control.ring import LiveRing
+from damperlab.models import Model
+
+
+def test_a_long_cycle_is_thinned_without_shifting_the_force_against_the_motion():
+    rate, k, c = 51_200, 150e3, 9e3
+    motion = 0.002 * np.exp(4j * np.pi * np.arange(5 * rate // 2) / rate)
+    force = motion / (1 / k + 1 / (4j * np.pi * c))
+    ring = LiveRing(3, motion.size)
+    ring.write(np.array([force.imag, np.full(motion.size, np.nan), motion.imag]))
+    model = Model.from_table({"kind": "maxwell", "parameters": {"k": 170e3, "c": 8e3}})
+    point = _estimate(_Job(1, 1.5, rate, 40.0, (0, 76_811, 102_411)), model, [2, 0, None, None], ring)
+    assert point.estimate.parameters == pytest.approx({"k": k, "c": c}, rel=2e-4)
