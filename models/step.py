@@ -37,7 +37,8 @@ compiled: Any = cached_njit(nogil=True, error_model="numpy")
 inlined: Any = numba.njit(inline="always", error_model="numpy")
 lean: Any = cached_njit(nogil=True, error_model="numpy", _nrt=False)
 """For loops that allocate nothing. Counting references around each call would cost more than a step."""
-helper: Any = numba.njit(error_model="numpy", fastmath=FAST_MATH, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+helper: Any = numba.njit(error_model="numpy", fastmath=FAST_MATH, **_NO_WRAPPERS)
 """For functions that compiled code shares. Python cannot call them."""
 
 
