@@ -6,6 +6,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -133,7 +134,8 @@ def test_the_python_api(capsys):
     assert load_model("damper.toml").parameters == pytest.approx(SPECIMEN | {"q": 1}, rel=0.02)
     assert names["stiffness"] == pytest.approx(fractional_maxwell_stiffness(np.array([1, 10]), 14000, 0.3, 0.6))
     assert names["first"] == pytest.approx(names["whole"][:64], rel=0.01)
-    assert read_recording("sine.h5")["force"] == pytest.approx(names["force"][4096:8193])
+    with h5py.File("sine.h5") as exported:
+        assert exported["force"][:] == pytest.approx(names["force"][4096:8193] / 1000)
 
     exec(steering, {"__name__": "__main__"})
     assert capsys.readouterr().out.splitlines()[-1] == "completed"
