@@ -28,6 +28,7 @@ app = typer.Typer(
     epilog="Add --debug to any command to see a traceback with an error.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )

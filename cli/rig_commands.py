@@ -140,7 +140,7 @@ def _execute(plan: "Plan", headless: bool, as_json: bool, arm: bool = False) -> 
 
     if not headless and (problem := display_problem()):
         if plan.mode == "live":
-            raise InputError(f"{problem} Add --headless to run the rig from the terminal.")
+            raise InputError(f"{problem} Add --headless to run the real rig from here, or --simulate to rehearse.")
         notice(f"{problem} Running in the terminal instead.")
         headless = True
     outcome = run_in_terminal(plan, arm) if headless else show_dashboard(plan, autostart=plan.mode != "live")
