@@ -1,10 +1,10 @@
 """Makes a report, and puts its two files in place without losing earlier ones."""
 
 import uuid
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...records.bounds import Progress
 from ...records.whole_files import discard, put_in_place, set_aside
 from ...signals import InputError
 from ..campaign_runs import load_execution
@@ -12,8 +12,6 @@ from .fitted import check_fit_kind
 from .gathering import gather
 from .page import render_page
 from .workbook import write_workbook
-
-Progress = Callable[[float, str], None]
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...signals import InputError
 from ...signals.errors import suggest
-from ...signals.schema import Frequency, Table, parse_table
-from ..hardware import Hardware
+from ...signals.schema import Frequency, Table
 from .cycle_controller import AxisSettings
 
 FIELD = re.compile(r"\{([a-z_]+)(?::\.(\d)f)?\}")
@@ -106,8 +105,3 @@ class CommandTableSettings(AxisSettings):
             if [*queries, *self.sine, *self.move, *self.stop].count(query) > 1:
                 raise InputError(f"{query!r} is given for two purposes. Each query needs a command of its own.")
         return self
-
-    @classmethod
-    def of(cls, hardware: Hardware) -> "CommandTableSettings":
-        assert hardware.actuator is not None
-        return parse_table(cls, hardware.actuator.settings, f"{hardware.source}: [actuator.settings]")

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ...signals import HardwareError, InputError
 from ...signals.arrays import Array
-from ...signals.schema import Duration, Length, Positive, parse_table
+from ...signals.schema import Duration, Length, Positive
 from ..hardware import Hardware
 from ..interfaces import BLOCK_SECONDS, Acquisition, Capabilities
 from .controller import SerialController
@@ -52,11 +52,6 @@ class GalilSettings(PortSettings):
         return self
 
 
-def read_settings(hardware: Hardware) -> GalilSettings:
-    assert hardware.actuator is not None
-    return parse_table(GalilSettings, hardware.actuator.settings, f"{hardware.source}: [actuator.settings]")
-
-
 class Galil(SerialController):
     """Streams without a break, at rest too, so that the controller's clock is always being timed.
 
@@ -69,7 +64,7 @@ class Galil(SerialController):
 
     def __init__(self, hardware: Hardware, acquisition: Acquisition, port: Port | None = None) -> None:
         assert hardware.actuator is not None
-        self._spec, self._settings, self._rate = hardware.actuator, read_settings(hardware), acquisition.rate
+        self._spec, self._settings, self._rate = hardware.actuator, GalilSettings.of(hardware), acquisition.rate
         self._axis, self.lead = self._settings.axis, self._settings.lead
         self._reach = math.ceil(self._spec.stroke / abs(self._settings.count_size)) + 1
         self._streaming = self._has_streamed = self._timed = self._halted = False
@@ -82,7 +77,7 @@ class Galil(SerialController):
     @classmethod
     def check(cls, hardware: Hardware) -> Capabilities:
         assert hardware.actuator is not None
-        settings, where = read_settings(hardware), f"{hardware.source}: [actuator.settings]"
+        settings, where = GalilSettings.of(hardware), f"{hardware.source}: [actuator.settings]"
         speed = round(hardware.actuator.max_speed / abs(settings.count_size))
         if speed > _MOST_COUNTS_PER_SECOND:
             raise InputError(f"{where}: max_speed is {speed} counts/s, and PVT ends at 22 million. Check count_size.")

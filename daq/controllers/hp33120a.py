@@ -9,7 +9,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from ...signals import HardwareError, InputError
-from ...signals.schema import Duration, Positive, Voltage, parse_table
+from ...signals.schema import Duration, Positive, Voltage
 from ...signals.units import format_quantity, parse_quantity
 from ..hardware import Hardware
 from ..interfaces import BLOCK_SECONDS, Acquisition, Capabilities, SineCommand
@@ -71,11 +71,6 @@ class Hp33120aSettings(PortSettings):
         return None
 
 
-def read_settings(hardware: Hardware) -> Hp33120aSettings:
-    assert hardware.actuator is not None
-    return parse_table(Hp33120aSettings, hardware.actuator.settings, f"{hardware.source}: [actuator.settings]")
-
-
 class _Burst(NamedTuple):
     frequency: float
     cycles: int
@@ -95,7 +90,7 @@ class Hp33120a(SerialController):
     supervision_interval = 0.25
 
     def __init__(self, hardware: Hardware, acquisition: Acquisition, port: Port | None = None) -> None:
-        self._settings = read_settings(hardware)
+        self._settings = Hp33120aSettings.of(hardware)
         self._title = f"The 33120A on {self._settings.port}"
         self._armed: _Burst | None = None
         self._order: _Order | None = None
@@ -106,7 +101,7 @@ class Hp33120a(SerialController):
 
     @classmethod
     def check(cls, hardware: Hardware) -> Capabilities:
-        return Capabilities(setpoints=False, objection=read_settings(hardware).objection)
+        return Capabilities(setpoints=False, objection=Hp33120aSettings.of(hardware).objection)
 
     def position(self) -> float:
         return 0.0

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ...signals import HardwareError
-from ...signals.schema import Duration, Positive, parse_table
+from ...signals.schema import Duration, Positive
 from ...signals.units import format_quantity
 from ..hardware import Hardware
 from ..interfaces import Acquisition, Capabilities, SineCommand
@@ -66,11 +66,6 @@ class RmcSettings(AxisSettings):
     unit: Annotated[int, Field(ge=1, le=247, strict=True)]
     axis: Literal[0, 1] = 0
     loop_time: Annotated[Duration, Positive] = 0.004
-
-    @classmethod
-    def of(cls, hardware: Hardware) -> "RmcSettings":
-        assert hardware.actuator is not None
-        return parse_table(cls, hardware.actuator.settings, f"{hardware.source}: [actuator.settings]")
 
 
 class Rmc75(CycleController):

@@ -4,12 +4,13 @@ import contextlib
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Annotated, Any, Literal, Protocol
+from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import Field
 
 from ...signals import HardwareError
-from ...signals.schema import Duration, Positive, Table
+from ...signals.schema import Duration, Positive, Table, parse_table
+from ..hardware import Hardware
 
 _SLICE = 0.02
 """The port's own timeout. It is short and fixed, since pyserial restarts it with every byte."""
@@ -49,6 +50,11 @@ class PortSettings(Table):
     flow_control: Literal["none", "rts-cts", "dtr-dsr"] = "none"
     timeout: Annotated[Duration, Positive] = 0.5
     """For a whole reply."""
+
+    @classmethod
+    def of(cls, hardware: Hardware) -> Self:
+        assert hardware.actuator is not None
+        return parse_table(cls, hardware.actuator.settings, f"{hardware.source}: [actuator.settings]")
 
     @property
     def seconds_per_byte(self) -> float:

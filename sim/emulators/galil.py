@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...daq.controllers.galil import read_settings
+from ...daq.controllers.galil import GalilSettings
 from ...signals.arrays import Array
 from ..bench import Bench
 
@@ -49,7 +49,7 @@ class GalilEmulator:
     """To rehearse faults: `trip`, `sample_time` (976e-6, say, while it reports 1000 us), `echo` and `chatter`."""
 
     def __init__(self, bench: Bench) -> None:
-        self._bench, self._settings = bench, read_settings(bench.hardware)
+        self._bench, self._settings = bench, GalilSettings.of(bench.hardware)
         self.seconds_per_byte = self._settings.seconds_per_byte
         self.identity = "DMC4080 Rev 1.2h1-SIN"
         self.sample_time = self._settings.sample_time or 1e-3

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...daq.controllers.hp33120a import read_settings
+from ...daq.controllers.hp33120a import Hp33120aSettings
 from ...signals.arrays import Array
 from ..bench import Bench
 
@@ -26,7 +26,7 @@ class Hp33120aEmulator:
     """To rehearse faults: `power_up`, `errors`, and `most_vpp`, at which the amplitude is clamped."""
 
     def __init__(self, bench: Bench) -> None:
-        self._bench, self._settings = bench, read_settings(bench.hardware)
+        self._bench, self._settings = bench, Hp33120aSettings.of(bench.hardware)
         self.seconds_per_byte = self._settings.seconds_per_byte
         self.identity = "HEWLETT-PACKARD,33120A,0,7.0-5.0-1.0"
         self.most_vpp = 20.0
