@@ -11,7 +11,7 @@ from PySide6.QtGui import QPainter, QPen, QTransform
 from . import theme
 
 _SHORT_AXIS_PIXELS = 100
-_LABEL_PIXELS = 13
+_LABEL_PIXELS, _PIXELS_ACROSS = 13, 22
 _ROOM_BELOW_AXIS = 30
 _SMALLEST_LABEL = 0.6
 _OVERHANG = 6
@@ -59,10 +59,12 @@ class _Axis(pg.AxisItem):
         return super().boundingRect().adjusted(0, -overhang, 0, overhang)
 
     def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
-        """Left to itself, a short axis labels only its zero."""
+        """Left to itself, a short axis labels only its zero, and a narrow one runs its labels together."""
         least = abs(maxVal - minVal) * _LABEL_PIXELS / max(size, 1)
         if self.logMode or size > _SHORT_AXIS_PIXELS or not 0 < least < math.inf:
-            return [*super().tickSpacing(minVal, maxVal, size)]
+            levels = [*super().tickSpacing(minVal, maxVal, size)]
+            is_crowded = len(levels) > 1 and levels[1][0] * size < _PIXELS_ACROSS * abs(maxVal - minVal)
+            return levels[:1] if is_crowded and self.orientation == "bottom" and not self.logMode else levels
         decade = 10.0 ** math.floor(math.log10(least))
         return [(next(step * decade for step in (1, 1.5, 2, 3, 4, 5, 10) if step * decade >= least), 0)]
 
@@ -76,7 +78,7 @@ class _Axis(pg.AxisItem):
         """Plain numbers, and so few that they do not collide: 1, 2 and 5, or over a wide range the decades alone."""
         decades = abs(self.range[1] - self.range[0])
         leading = "123456789" if decades < 0.8 else "125" if decades < 2.5 else "1"
-        return [f"{10**value:.7g}" if f"{10**value:.3e}"[0] in leading else "" for value in values]
+        return [f"{10**value:.6g}" if f"{10**value:.3e}"[0] in leading else "" for value in values]
 
 
 def new_canvas() -> tuple[pg.PlotWidget, pg.PlotItem]:
