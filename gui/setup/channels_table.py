@@ -13,7 +13,7 @@ from ...control.rig_text import LIMIT_KEYS
 from ...control.sensor_check import Reading
 from ...daq import Sensor
 from ...signals.channels import OTHER, ROLE_UNITS
-from ...signals.display_units import display_unit
+from ...signals.display_units import display_scale
 from .. import theme
 
 _LIMIT_HINT = 'One value for either sign, or both ends: "-1 kN to 3 kN". Empty for none.'
@@ -145,8 +145,9 @@ class ChannelTable(QTableWidget):
     def show_readings(self, draft: RigDraft, readings: Mapping[str, Reading]) -> None:
         for name, channel in draft.rig.channels.items():
             sensor, reading = draft.rig.sensors.get(name), readings.get(name)
-            unit, factor = display_unit(channel.unit, sensor.span[1] if sensor else reading.mean if reading else 0.0)
-            self.cell(name, "reading").setText(f"{reading.mean * factor:z.3f} {unit}" if reading else "")
+            scale = display_scale(channel.unit, sensor.span[1] if sensor else reading.mean if reading else 0.0)
+            unit, factor = scale.unit, scale.factor
+            self.cell(name, "reading").setText(f"{scale(reading.mean):z.3f} {unit}" if reading else "")
             self.cell(name, "noise").setText(f"{float(f'{reading.noise * factor:.2g}'):g} {unit}" if reading else "")
 
     def show_check(self, found: Mapping[str, list[str]]) -> None:

@@ -14,7 +14,6 @@ from damperlab.control.campaign_editing import CampaignDraft
 from damperlab.control.starter import RIGS, TEMPLATES
 from damperlab.control.step_kinds import STEP_KINDS
 from damperlab.control.step_settings import StepSheet, settings_of
-from damperlab.gui import window as window_module
 from damperlab.gui.setup import campaign_editor
 from damperlab.signals import InputError
 
@@ -47,12 +46,9 @@ name = "B"
 
 
 @pytest.fixture
-def window(qtbot, monkeypatch):
+def window(new_window, monkeypatch):
     monkeypatch.setattr(campaign_editor, "_PAUSE_MS", 0)
-    dashboard = window_module.Dashboard()
-    qtbot.addWidget(dashboard, before_close_func=lambda widget: widget.setProperty("leaving", True))
-    dashboard.show()
-    return dashboard
+    return new_window()
 
 
 def click(qtbot, button):
