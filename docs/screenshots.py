@@ -95,8 +95,9 @@ class Tour:
         self.window.workspace.edit_campaign.emit(self.campaign)
         wait_for(lambda: setup.editor.found is not None)
         self.picture("setup", "setup" if self.is_first else None)
-        setup.tabs.setCurrentWidget(setup.channels)
-        self.picture("channels")
+        for tab in range(1, setup.tabs.count()):
+            setup.tabs.setCurrentIndex(tab)
+            self.picture(f"setup-{setup.tabs.tabText(tab).split()[0].lower()}")
 
     def run(self) -> list[Path]:
         session, docks = self.session, self.window.run.docks

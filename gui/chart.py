@@ -13,6 +13,9 @@ from .axes import Curve, hairline, new_canvas
 from .legend import Legend
 from .panel import Panel
 
+_SMALL, _WIDE_AXIS = 0.02, 70
+"""The ticks of small values have long labels, which need more pixels."""
+
 
 class ChartPlot(Panel):
     def __init__(self, chart: Chart) -> None:
@@ -23,6 +26,8 @@ class ChartPlot(Panel):
         self.chart = chart
         self.axes.setLabels(bottom=html.escape(shown.x.label), left=html.escape(shown.y.label))
         self.axes.setLogMode(shown.x.log, shown.y.log)
+        if not any((np.abs(series.y) >= _SMALL).any() for series in shown.series):
+            self.axes.getAxis("left").setWidth(_WIDE_AXIS)
         entries: dict[str, tuple[QPen, str]] = {}
         for series in shown.series:
             pen = theme.series_pen(series.style, series.variant)

@@ -24,6 +24,8 @@ class Frames:
         match message:
             case Status():
                 self._rate = message.rate or self._rate
+                if message.state == "holding":  # A paused replay brings no more samples, and its readouts lag.
+                    self._drawn = None
             case RunStarted():
                 self.run, self._period, self._drawn = message, None, None
             case CycleFound():

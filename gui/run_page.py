@@ -164,7 +164,7 @@ class RunPage(QMainWindow):
         self.view.draw(frame)
         if self.view.frame is frame and self.docks["Diagnostics"].in_sight:
             self.diagnostics.draw(frame, in_full=has_ended)
-        if self.frames_drawn % _FRAMES_PER_READOUT == 0 or has_ended:
+        if self.frames_drawn % _FRAMES_PER_READOUT == 0 or has_ended or self.session.is_paused_replay:
             self.readouts.draw(frame)
             self.meters.draw()
         self.frames_drawn += 1

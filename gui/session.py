@@ -76,6 +76,10 @@ class Session(QObject):
         return self.plan is not None and self.plan.mode == "live"
 
     @property
+    def is_paused_replay(self) -> bool:
+        return self.plan is not None and self.plan.mode == "replay" and self.status.state == "holding"
+
+    @property
     def can_start(self) -> bool:
         if self.plan is None or self.outcome is not None:
             return self.plan is not None

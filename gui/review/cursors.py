@@ -12,7 +12,7 @@ from ..panel import Panel
 from ..theme import plain_label
 from .series import Series, peak_of
 
-_DECIMALS, _DIGITS = 4, 4
+_DECIMALS, _DIGITS, _MOST_DECIMALS = 4, 4, 12
 
 
 class Cursors(Panel):
@@ -76,7 +76,7 @@ class Cursors(Panel):
             alike = [own for other, own in zip(series, pairs, strict=True) if other.channel.unit == each.channel.unit]
             scale = display_scale(each.channel.unit, peak_of(alike))
             a, b = scale(pair).tolist()
-            decimals = _DIGITS - 1 - math.floor(math.log10(peak_of([scale(pair)]) or 1.0))
+            decimals = min(_DIGITS - 1 - math.floor(math.log10(peak_of([scale(pair)]) or 1.0)), _MOST_DECIMALS)
             numbers = [
                 f"{round(value, decimals):z.{_DIGITS + 1}g}" if np.isfinite(value) else "-" for value in (a, b, b - a)
             ]

@@ -47,7 +47,8 @@ def pens_for(series: Iterable[Series]) -> list[QPen]:
     taken, pens = Counter[str](), []
     for each in series:
         style = "model" if each.is_predicted else "target" if each.channel.role == COMMAND else "measured"
-        pens.append(theme.series_pen(style, taken[style]))
+        # Once a model's colours come round again, its dashes are one further on.
+        pens.append(theme.series_pen(style, taken[style] + each.is_predicted * (taken[style] // 4)))
         if each.is_predicted:  # Never a colour that an overlaid run's measurement has.
             pens[-1].setColor(QColor((theme.AMBER, theme.PINK, theme.RED, theme.MUTED)[taken[style] % 4]))
         taken[style] += 1

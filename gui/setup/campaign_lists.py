@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QFormLayout, QHBoxLayout, QLineEdit, QListWidget, 
 
 from ...analysis.model_files import presets
 from ...control.campaign_editing import CampaignDraft
+from ...signals.display_units import in_display_units
 from .. import theme
 from ..buttons import button
 from ..panel import Panel
@@ -164,7 +165,8 @@ class StepList(Panel):
         for row, (title, count) in enumerate(zip(self._titles, self.counts, strict=True)):
             fault = "needs mending" if not count else "cannot run" if row in refused else ""
             item = self.rows.item(row)
-            item.setText(f"{number}. ({fault}) {title}" if fault else f"{number}. {title}")
+            shown = in_display_units(title)
+            item.setText(f"{number}. ({fault}) {shown}" if fault else f"{number}. {shown}")
             item.setForeground(QColor(theme.RED if fault else theme.TEXT))
             number += count or 1
 

@@ -5,7 +5,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QStackedWidget, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
 from ...control.campaign_preview import Entry, Margin
-from ...signals.display_units import display_unit
+from ...signals.display_units import display_unit, in_display_units
 from .. import theme
 from ..axes import Curve, new_canvas
 from ..panel import Panel
@@ -56,7 +56,7 @@ class StepPreview(QWidget):
     def show_entry(self, entry: Entry, without_trace: str) -> None:
         self.message.setText(without_trace)
         self._stack.setCurrentIndex(entry.trace is not None)
-        self._waveform.set_title(f"Waveform: {entry.trace.caption}" if entry.trace else "Waveform")
+        self._waveform.set_title(f"Waveform: {in_display_units(entry.trace.caption)}" if entry.trace else "Waveform")
         if trace := entry.trace:
             unit, factor = display_unit(trace.si_unit)
             self.curve.setData(trace.times, trace.values * factor)

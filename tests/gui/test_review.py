@@ -201,6 +201,10 @@ def test_a_replay_pauses_seeks_and_stops(qtbot, window, tmp_path):
     qtbot.mouseClick(transport.pause_button, LEFT)
     wait(qtbot, lambda: session.state == "holding")
     assert transport.pause_button.text() == "Play"
+    clock = [channel.name for channel in session.plan.channels].index("oil")
+    assert float(window.run.readouts.table.item(clock, 1).text()) == pytest.approx(
+        window.run.view.frame.data[clock, -1], abs=0.006
+    )
     paused = transport.position
     qtbot.keyClick(transport.slider, Qt.Key.Key_PageUp)
     assert session.busy
