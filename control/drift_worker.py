@@ -1,22 +1,16 @@
 """Estimates parameters cycle by cycle, in a process of the client's that the engine knows nothing of."""
 
-import contextlib
-import ctypes
-import os
-import signal
-import sys
 from dataclasses import dataclass
-from multiprocessing import get_context
-from typing import Any
+from functools import partial
 
 from ..analysis.drift import CycleEstimate, drifting_parameters, estimate_cycle, samples_of
 from ..models import Model
 from ..signals.filters import differentiate, half_width
+from .background import Background
 from .messages import CycleFound, Message, RunStarted, Status
 from .plan import Plan, temperature_channel
 from .ring import LiveRing
 
-_WINDOWS_IDLE_PRIORITY = 0x40
 _ENOUGH_SAMPLES_PER_CYCLE = 2048
 
 
@@ -46,7 +40,7 @@ def followed_parameters(plan: Plan) -> dict[str, float]:
     return {key: plan.models[name].parameters[key] for key in drifting_parameters(plan.models[name])}
 
 
-def _estimate(job: _Job, model: Model, rows: list[int | None], ring: LiveRing) -> DriftPoint | None:
+def _estimate(model: Model, rows: list[int | None], ring: LiveRing, job: _Job) -> DriftPoint | None:
     first, start, end = job.positions
     wanted = [row for row in rows if row is not None]
     position, data = ring.latest(ring.capacity, since=first, rows=wanted)
@@ -64,27 +58,8 @@ def _estimate(job: _Job, model: Model, rows: list[int | None], ring: LiveRing) -
     return DriftPoint(job.cycle, estimate) if estimate else None
 
 
-def lower_priority() -> None:
-    """Of this process, so that it takes no time from the engine or the window."""
-    if sys.platform == "win32":
-        ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), _WINDOWS_IDLE_PRIORITY)
-    else:
-        os.nice(19)
-
-
-def _work(pipe: Any, model: Model, rows: list[int | None], ring: LiveRing) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    lower_priority()
-    with contextlib.suppress(EOFError, OSError):
-        while True:
-            pipe.send(_estimate(pipe.recv(), model, rows, ring))
-
-
-class DriftWorker:
-    """Give it every message, and poll it. No call waits: it has one cycle in hand, and then takes the newest.
-
-    It is a process because a thread would compete with the window for the interpreter.
-    """
+class DriftWorker(Background):
+    """Give it every message, and poll it. It has one cycle in hand, and then takes the newest."""
 
     def __init__(self, plan: Plan, ring: LiveRing) -> None:
         name = plan.campaign.monitor.watched(plan.models)
@@ -93,22 +68,11 @@ class DriftWorker:
         rows = [roles.get(role) for role in ("displacement", "force", "normal_force", "temperature")]
         if model.valid_temperatures:
             rows[-1] = plan.channels.index(temperature_channel(name))
-        self.failed = False
         self._ring, self._rate = ring, plan.rig.daq.rate
         self._run: RunStarted | None = None
         self._cycles = 0
         self._waiting: _Job | None = None
-        self._working = False
-        context = get_context("spawn")
-        self._pipe, theirs = context.Pipe()
-        arguments = (theirs, model, rows, ring)
-        self._process = context.Process(target=_work, args=arguments, name="damperlab-drift", daemon=True)
-        self._process.start()
-        theirs.close()
-
-    @property
-    def pid(self) -> int | None:
-        return self._process.pid
+        super().__init__("drift", partial(_estimate, model, rows), ring)
 
     def notice(self, message: Message) -> None:
         if isinstance(message, Status):
@@ -121,18 +85,8 @@ class DriftWorker:
             self._waiting = _Job(self._cycles, message.cycle.start_s, self._rate, self._run.bandwidth, positions)
 
     def poll(self) -> DriftPoint | None:
-        point = None
-        try:
-            if self._working and not self.failed and self._pipe.poll():
-                point, self._working = self._pipe.recv(), False
-            if not self._working and self._waiting and self._waiting.positions[-1] <= self._ring.position:
-                job, self._waiting, self._working = self._waiting, None, True
-                self._pipe.send(job)
-        except (EOFError, OSError):
-            self.failed = True
+        point = self.result()
+        if not self.working and self._waiting and self._waiting.positions[-1] <= self._ring.position:
+            self.give(self._waiting)
+            self._waiting = None
         return point
-
-    def close(self) -> None:
-        self._process.kill()
-        self._process.join()
-        self._pipe.close()

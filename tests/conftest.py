@@ -37,3 +37,9 @@ def own_preferences(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("DAMPERLAB_SETTINGS", str(tmp_path_factory.getbasetemp() / f"{uuid.uuid4().hex}.ini"))
     yield
     use_units("si")
+
+
+@pytest.fixture(autouse=True)
+def usual_priority(monkeypatch):
+    """A busy machine would starve the background workers."""
+    monkeypatch.setattr("damperlab.control.background.LOW_PRIORITY", False)

@@ -1,7 +1,4 @@
-from functools import partial
-
 import pytest
-import usual_priority
 
 
 @pytest.fixture
@@ -10,9 +7,6 @@ def new_window(qtbot, monkeypatch):
     from gui_support import PATIENCE_MS
 
     from damperlab.gui.window import Dashboard
-
-    for module in ("damperlab.control.drift_worker", "damperlab.gui.findings_worker"):
-        monkeypatch.setattr(f"{module}._work", partial(usual_priority.work, module))
 
     def opened():
         dashboard = Dashboard()
