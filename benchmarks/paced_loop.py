@@ -73,7 +73,10 @@ def ours(folder: Path, rate: int, seconds: float) -> Timing:
     lateness = recording["lateness"][closed[0] : closed[-1] + 1]
     # By this process's clock, and so not by the deadlines that the loop sets itself.
     times, samples = np.array([pair for pair in seen if rate < seen[-1][1] - pair[1] < lateness.size]).T
-    return Timing(rate, np.polyfit(times - times[0], samples, 1)[0], np.diff(lateness), lateness)
+    # News of samples may come late, but never early: so the promptest of the first fifth, and of the last.
+    delays, fifth = times - samples / rate, times.size // 5
+    first, last = delays[:fifth].argmin(), times.size - fifth + delays[-fifth:].argmin()
+    return Timing(rate, (samples[last] - samples[first]) / (times[last] - times[first]), np.diff(lateness), lateness)
 
 
 def run_crappy(path: Path, seconds: float) -> None:

@@ -1,9 +1,8 @@
 """Holds simulated time to the wall clock."""
 
-import sys
 import time
 
-_SLEEP_IS_LATE_BY = 1.5e-3 if sys.platform == "win32" else 3e-4
+_SLEEP_IS_LATE_BY = 2e-3
 
 
 def wait_until(deadline: float) -> float:

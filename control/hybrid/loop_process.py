@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import time
 from collections.abc import Callable, Mapping
 from multiprocessing import get_context
 from typing import Any
@@ -20,6 +21,7 @@ from .substructure import Substructure
 
 _ANSWER_SECONDS = 4.0
 """Less than a client waits for the engine."""
+_LONGEST_NAP = 1e-3
 _SLOW_SECONDS = 120.0
 """For opening, compiling and closing, and for a simulated rig, which comes to no harm."""
 
@@ -71,8 +73,13 @@ class LoopProcess:
             self._sent.value += 1
 
     def _receive(self, pipe: Any, seconds: float) -> Any:
+        """A process that waits on a pipe is woken on the writer's core, and would push the loop aside. So it naps."""
+        deadline, nap = time.monotonic() + seconds, _LONGEST_NAP / 8
         try:
-            if pipe.poll(seconds):
+            while not pipe.poll() and time.monotonic() < deadline:
+                time.sleep(nap)
+                nap = min(2 * nap, _LONGEST_NAP)
+            if pipe.poll():
                 return pipe.recv()
         except (EOFError, OSError):
             raise self._lose("ended unexpectedly") from None
