@@ -11,7 +11,7 @@ from ..signals.errors import HardwareError, InputError
 from .options import CampaignFile, File, Headless, Json, Out, RigFile, Speed, parse_speed, with_import_options
 from .output import notice, print_json, progress_bar
 from .plan_table import planned_peaks, print_plan, rehearsed_figures
-from .starting import compiling_noticed, engine_ahead
+from .starting import compiling_noticed, engine_ahead, window_problem
 from .summaries import print_outcome
 
 if TYPE_CHECKING:
@@ -106,9 +106,9 @@ def run(
 
 def gui() -> None:
     """Open the dashboard."""
-    from ..gui import display_problem, show_dashboard
+    from ..gui import show_dashboard
 
-    if problem := display_problem():
+    if problem := window_problem():
         raise InputError(problem)
     show_dashboard()
 
@@ -133,12 +133,12 @@ def replay(
 
 
 def _execute(plan: "Plan", headless: bool, as_json: bool, arm: bool = False) -> None:
-    from ..gui import display_problem, show_dashboard
+    from ..gui import show_dashboard
     from .analyze_command import judge_outcome, print_verdict
     from .questions import INPUT_CLOSED
     from .terminal import run_in_terminal
 
-    if not headless and (problem := display_problem()):
+    if not headless and (problem := window_problem()):
         if plan.mode == "live":
             raise InputError(f"{problem} Add --headless to run the real rig from here, or --simulate to rehearse.")
         notice(f"{problem} Running in the terminal instead.")

@@ -1,7 +1,9 @@
 """What a command does while it loads a plan."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 from .output import notice
@@ -25,6 +27,18 @@ def compiling_noticed() -> Iterator[None]:
 
     with event.install_listener("numba:run_pass", Listener()):
         yield
+
+
+def window_problem() -> str | None:
+    """Why no window can open. The dashboard loads while the display is being tried."""
+    from ..gui import display_problem
+
+    with ThreadPoolExecutor(1) as pool:
+        problem = pool.submit(display_problem)
+        if not wait([problem], timeout=0.02).done:
+            with suppress(ImportError):  # The answer names the cause.
+                import_module("..gui.application", __package__)
+        return problem.result()
 
 
 @contextmanager

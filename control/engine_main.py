@@ -71,11 +71,12 @@ class _PipeLink:
 
 
 def prepare() -> None:
-    """Load what nearly every plan needs: the compiler's run time, the units and the run format."""
+    """Load what nearly every plan needs: the units, the models' libraries and the run format."""
+    import filelock  # noqa: F401
     import nptdms  # noqa: F401
 
     conversion("mm", "m")
-    Model("maxwell", k=1.0, c=1.0).start(1.0)
+    Model("fractional-maxwell", c0=1.0, lam=1.0, r=0.5).start(1.0)
 
 
 def serve(order: bytes, commands: Any, messages: Any, memory: SharedMemory) -> None:

@@ -49,7 +49,10 @@ _FREQUENCIES = {"rad/s": 1 / (2 * math.pi), "rad/sec": 1 / (2 * math.pi), "rpm":
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    try:
+        return pint.UnitRegistry(cache_folder=":auto:")  # Parsing its definitions would take a third of a second.
+    except Exception:  # The user's cache folder cannot be written to, or a file there is damaged.
+        return pint.UnitRegistry()
 
 
 def _base(unit: str, is_mass: bool) -> tuple[float, dict[str, float]]:
