@@ -25,6 +25,11 @@ class Curve(pg.PlotCurveItem):
         super().__init__(pen=hairline(pen), antialias=True)
         self._offsets = _THICK_OFFSETS if pen.widthF() > 1 else ((0.0, 0.0),)
 
+    def boundingRect(self) -> QRectF:
+        """The whole view, which spares each frame a search for the curve's own bounds."""
+        box = self.getViewBox()
+        return box.viewRect() if isinstance(box, pg.ViewBox) else super().boundingRect()
+
     def paint(self, p: QPainter, opt: Any, widget: Any) -> None:
         transform = p.transform()
         for offset in self._offsets:
@@ -57,6 +62,9 @@ class _Axis(pg.AxisItem):
         """A tick's label that crosses it is left out, which may leave a short axis with a single one."""
         overhang = _OVERHANG if self.orientation == "left" else 0
         return super().boundingRect().adjusted(0, -overhang, 0, overhang)
+
+    def updateAutoSIPrefix(self) -> None:
+        """No axis has one, yet each change of range would set the label's text anew."""
 
     def tickSpacing(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, float]]:
         """Left to itself, a short axis labels only its zero, and a narrow one runs its labels together."""

@@ -1,6 +1,6 @@
 """The page that a test is watched on."""
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QElapsedTimer, Qt, QTimer
 from PySide6.QtGui import QAction, QShowEvent
 from PySide6.QtWidgets import QMainWindow, QStackedWidget, QTabWidget
 
@@ -17,7 +17,8 @@ from .tables import CycleTable, EventLog, Readouts, StepList
 from .views import RigView
 from .workspace import Workspace
 
-_FRAME_MS = 20
+_POLL_MS, _LEAST_FRAME_MS = 5, 15
+"""A frame follows each new block of samples at once, unless they come faster than the clock."""
 _FRAMES_PER_READOUT = 9
 """Digits that change at every frame cannot be read."""
 _LAYOUT_VERSION = 1
@@ -70,7 +71,9 @@ class RunPage(QMainWindow):
         session.opened.connect(self._show_plan)
         session.run_started.connect(self._begin_run)
         session.run_ended.connect(self._keep_capture)
-        self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._since_frame = QElapsedTimer()
+        self._since_frame.start()
+        self._timer = QTimer(self, interval=_POLL_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._next_frame)
         self._timer.start()
 
@@ -156,10 +159,13 @@ class RunPage(QMainWindow):
             self.diagnostics.draw(self.view.frame, in_full=True)
 
     def _next_frame(self) -> None:
+        if self._since_frame.elapsed() < _LEAST_FRAME_MS:
+            return
         self.session.poll()
         frame = self.session.new_frame()
         if frame is None or self.view is None:
             return
+        self._since_frame.start()
         has_ended = self.session.outcome is not None
         self.view.draw(frame)
         if self.view.frame is frame and self.docks["Diagnostics"].in_sight:

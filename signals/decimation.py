@@ -15,12 +15,22 @@ def peak_indices(buckets: int, *series: Array, first: int = 0) -> NDArray[np.int
     if count <= 2 * buckets * len(series):
         return np.arange(count)
     size = -(-count // buckets)
-    before = first % size
+    head = min(-first % size, count)
+    tail = count - (count - head) % size
     chosen = [np.array([0, count - 1])]
-    for values in series:
-        rows = np.pad(values, (before, -(before + count) % size), mode="edge").reshape(-1, size)
-        starts = np.arange(len(rows)) * size - before
-        gaps = np.isnan(rows)
-        chosen.append(starts + np.where(gaps, np.inf, rows).argmin(axis=1))
-        chosen.append(starts + np.where(gaps, -np.inf, rows).argmax(axis=1))
-    return np.unique(np.concatenate(chosen).clip(0, count - 1))
+    for start, end in ((0, head), (head, tail), (tail, count)):
+        if width := min(end - start, size):
+            starts = np.arange(start, end, width)
+            for values in series:
+                chosen += [starts + column for column in _extreme_columns(values[start:end].reshape(-1, width))]
+    ordered = np.sort(np.concatenate(chosen))
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+
+
+def _extreme_columns(rows: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Of each row's least and greatest number."""
+    lowest = rows.argmin(axis=1)
+    if not np.isnan(rows[np.arange(len(rows)), lowest]).any():  # A row's NaN would count as its least.
+        return lowest, rows.argmax(axis=1)
+    gaps = np.isnan(rows)
+    return np.where(gaps, np.inf, rows).argmin(axis=1), np.where(gaps, -np.inf, rows).argmax(axis=1)
