@@ -47,7 +47,10 @@ def hairline(pen: QPen) -> QPen:
     return thin
 
 
-class _Axis(pg.AxisItem):
+class Axis(pg.AxisItem):
+    counts = False
+    """Whether only whole numbers are labelled, as for floors or runs."""
+
     def resizeEvent(self, ev: Any = None) -> None:
         """A label longer than its upright axis would lose its unit, so it moves down, and then shrinks."""
         super().resizeEvent(ev)
@@ -80,7 +83,8 @@ class _Axis(pg.AxisItem):
         """Left to itself, it would round a tick at 0.15 to one decimal."""
         if self.logMode:
             return self.logTickStrings(values, scale, spacing)
-        return [f"{round(value / spacing) * spacing * scale:z.10g}" for value in values]
+        labels = [f"{round(value / spacing) * spacing * scale:z.10g}" for value in values]
+        return ["" if self.counts and "." in label else label for label in labels]
 
     def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
         """Plain numbers, and so few that they do not collide: 1, 2 and 5, or over a wide range the decades alone."""
@@ -91,7 +95,7 @@ class _Axis(pg.AxisItem):
 
 def new_canvas() -> tuple[pg.PlotWidget, pg.PlotItem]:
     """It takes neither the mouse nor the keyboard."""
-    axes = {side: _Axis(side) for side in ("bottom", "left")}
+    axes = {side: Axis(side) for side in ("bottom", "left")}
     canvas = pg.PlotWidget(background=theme.PANEL, enableMenu=False, axisItems=axes)
     canvas.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     canvas.setMinimumSize(220, 40)

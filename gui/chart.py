@@ -1,6 +1,7 @@
 """Any chart of the findings."""
 
 import html
+from typing import cast
 
 import numpy as np
 import pyqtgraph as pg
@@ -8,8 +9,9 @@ from PySide6.QtGui import QPen
 
 from ..analysis.findings import Chart
 from ..analysis.shown import ShownSeries, shown_chart
+from ..signals.arrays import Array
 from . import theme
-from .axes import Curve, hairline, new_canvas
+from .axes import Axis, Curve, hairline, new_canvas
 from .legend import Legend
 from .panel import Panel
 
@@ -28,6 +30,8 @@ class ChartPlot(Panel):
         self.axes.setLogMode(shown.x.log, shown.y.log)
         if not any((np.abs(series.y) >= _SMALL).any() for series in shown.series):
             self.axes.getAxis("left").setWidth(_WIDE_AXIS)
+        for side, values in ("bottom", [s.x for s in shown.series]), ("left", [s.y for s in shown.series]):
+            cast(Axis, self.axes.getAxis(side)).counts = _are_counts(np.concatenate([[], *values]))
         entries: dict[str, tuple[QPen, str]] = {}
         for series in shown.series:
             pen = theme.series_pen(series.style, series.variant)
@@ -36,6 +40,10 @@ class ChartPlot(Panel):
             if series.label:
                 entries.setdefault(series.label, (pen, symbol))
         self.legend.show_entries(entries)
+
+
+def _are_counts(values: Array) -> bool:
+    return np.unique(values).size > 1 and bool((values == values.round()).all())
 
 
 def _item(series: ShownSeries, pen: QPen, symbol: str) -> pg.GraphicsObject:

@@ -4,7 +4,7 @@ import html
 import math
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QToolButton, QVBoxLayout, QWidget
 
 from ..control.meters import Meter
@@ -15,7 +15,7 @@ from .presentation import number
 from .session import Session
 from .tables import LEFT, RIGHT
 
-_BAR = 6
+_BAR, _SPACING = 6, 4
 
 
 class MeterBar(QWidget):
@@ -24,10 +24,18 @@ class MeterBar(QWidget):
         self.meter = meter
         self._size = max(map(abs, meter.scale))
         self._scale = display_scale(meter.channel.unit, self._size)
-        self.setFixedHeight(2 * self.fontMetrics().height() + _BAR + 2)
+        self.use_lines(2)
         ends = " and ".join(self._shown(end) for end in (meter.band.low, meter.band.high) if math.isfinite(end))
         action = "aborts" if meter.aborts else "warns"
         self.setToolTip(f"<qt>{html.escape(f'{meter.channel.name} {action} at {ends}')}</qt>")
+
+    def height_with(self, lines: int) -> int:
+        return lines * self.fontMetrics().height() + _BAR + 2
+
+    def use_lines(self, lines: int) -> None:
+        """With one line of text, the reading and the peak are shown by the bar alone."""
+        self._lines = lines
+        self.setFixedHeight(self.height_with(lines))
 
     def _shown(self, value: float, *, is_difference: bool = False) -> str:
         scale = self._scale
@@ -49,16 +57,15 @@ class MeterBar(QWidget):
         meter, line, width = self.meter, self.fontMetrics().height(), self.width()
         colour = theme.RED if meter.aborts and meter.margin < 0 else theme.AMBER if meter.has_warned else theme.GREEN
         value, peak, margin = self.texts
-        room = width - self.fontMetrics().horizontalAdvance(value) - 8
+        beside_name = (value, theme.TEXT) if self._lines == 2 else (margin, colour)
+        room = width - self.fontMetrics().horizontalAdvance(beside_name[0]) - 8
         name = self.fontMetrics().elidedText(meter.channel.name, Qt.TextElideMode.ElideRight, room)
         above, below = QRectF(0, 0, width, line), QRectF(0, line + _BAR + 1, width, line)
+        texts = [(above, LEFT, name, theme.TEXT), (above, RIGHT, *beside_name)]
+        if self._lines == 2:
+            texts += [(below, LEFT, peak, theme.MUTED), (below, RIGHT, margin, colour)]
         with QPainter(self) as painter:
-            for box, side, text, ink in (
-                (above, LEFT, name, theme.TEXT),
-                (above, RIGHT, value, theme.TEXT),
-                (below, LEFT, peak, theme.MUTED),
-                (below, RIGHT, margin, colour),
-            ):
+            for box, side, text, ink in texts:
                 painter.setPen(QColor(ink))
                 painter.drawText(box, side, text)
             painter.fillRect(QRectF(0, line, width, _BAR), QColor(theme.BORDER))
@@ -91,11 +98,21 @@ class MeterPanel(Panel):
         content = QWidget()
         column = QVBoxLayout(content)
         column.setContentsMargins(0, 0, 2, 0)
-        column.setSpacing(6)
+        column.setSpacing(_SPACING)
         for widget in self.bars or [theme.plain_label("No channel has a limit.", "detail")]:
             column.addWidget(widget)
         column.addStretch()
         self._area.setWidget(content)
+        self._fit_bars()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._fit_bars()
+
+    def _fit_bars(self) -> None:
+        """A limit that has to be scrolled to would be missed."""
+        has_room = sum(bar.height_with(2) + _SPACING for bar in self.bars) - _SPACING <= self._area.height()
+        for bar in self.bars:
+            bar.use_lines(2 if has_room else 1)
 
     def _reset(self) -> None:
         if self._session.meters:

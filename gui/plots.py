@@ -150,8 +150,12 @@ class DriftPlot(Plot):
         self.add_legend()
         self.rescale({"ratio": _LEAST_DRIFT_RANGE})
         self._show_range((0, 10), self._y.fit(()))
+        self._waiting = pg.TextItem("No cycle is estimated yet", theme.MUTED, anchor=(0.5, 0.5), fill=theme.PANEL)
+        self._waiting.setPos(*np.mean(self._box.viewRange(), axis=1))
+        self._box.addItem(self._waiting, ignoreBounds=True)
 
     def add(self, point: DriftPoint) -> None:
+        self._waiting.hide()
         found = point.estimate.parameters
         self._points.append([point.cycle, *(found[name] / value for name, value in self._nominal.items())])
         points = np.array(self._points)

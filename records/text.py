@@ -44,7 +44,7 @@ def unreadable(path: Path, error: OSError) -> InputError:
     if re.search(r"[\b\t\n\f\r]", str(path)):  # In TOML's double quotes, "data\test.csv" holds a tab.
         return InputError(f"{str(path)!r} does not exist. {_BACKSLASHES}")
     if isinstance(error, FileNotFoundError):
-        return InputError(f"{path} does not exist.")
+        return InputError(f"{path} does not exist. Check its name and its folder.")
     remedy = " Check that you may read it, and that no other program has it open." * isinstance(error, PermissionError)
     return InputError(f"{path} cannot be read: {error.strerror or error}.{remedy}")
 

@@ -15,6 +15,7 @@ from damperlab.control import Prompt, load_plan, replay_plan
 from damperlab.control.messages import Watch
 from damperlab.control.prompting import read_watched
 from damperlab.control.ring import LiveRing
+from damperlab.gui.chart import ChartPlot
 from damperlab.gui.diagnostics import Diagnostics
 from damperlab.gui.findings import FindingsView
 from damperlab.gui.findings_worker import _find
@@ -136,6 +137,21 @@ def test_the_friction_view_marks_slip(qtbot, tmp_path):
     assert motion.state.text() == "SLIP"
     assert plots["Phase plane"].curves[0].getData()[1].max() == pytest.approx(20)
     assert "Normal force" in plots
+
+
+def test_floors_are_labelled_in_whole_numbers(qtbot):
+    drifts = Series("a", np.array([0.0011, 0.0025]), np.array([1.0, 2.0]), "points")
+    plot = ChartPlot(Chart("Drift", Axis("Drift", "m"), Axis("Floor", ""), (drifts,)))
+    qtbot.addWidget(plot)
+    labels = [plot.axes.getAxis(side).tickStrings([1.0, 1.5, 2.0], 1.0, 0.5) for side in ("left", "bottom")]
+    assert labels == [["1", "", "2"], ["1", "1.5", "2"]]
+
+
+def test_every_limit_is_in_sight_on_a_small_screen(qtbot, window, tmp_path, no_drift_worker):
+    window.open_plan(plan_of(tmp_path, "friction", PLUCK))
+    bars = window.run.meters.bars
+    assert (len(bars), window.height()) == (5, 768)
+    wait(qtbot, lambda: all(bar.visibleRegion().boundingRect() == bar.rect() for bar in bars))
 
 
 def test_findings_page_through_their_charts(qtbot):
