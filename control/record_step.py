@@ -1,5 +1,7 @@
 """What the steps that play an earthquake share: where the record comes from, and its size."""
 
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -32,11 +34,18 @@ class Artificial(Table):
         return self
 
     def motion(self, band: tuple[float, float]) -> GroundMotion:
-        spectrum = self.periods, self.accelerations
-        if self.peak_acceleration is not None:
-            periods = np.geomspace(1 / band[1], min(1 / band[0], self.duration / 2), 40)
-            spectrum = design_spectrum(self.peak_acceleration, periods)
-        return artificial_motion(*spectrum, duration=self.duration, rate=SAMPLES_PER_CYCLE * band[1], seed=self.seed)
+        motion = _matched(self, *band)
+        return replace(motion, acceleration=motion.acceleration.copy())
+
+
+@lru_cache(maxsize=16)
+def _matched(record: Artificial, low: float, high: float) -> GroundMotion:
+    """Matching is slow, and the window reads a campaign again after each edit."""
+    spectrum = record.periods, record.accelerations
+    if record.peak_acceleration is not None:
+        periods = np.geomspace(1 / high, min(1 / low, record.duration / 2), 40)
+        spectrum = design_spectrum(record.peak_acceleration, periods)
+    return artificial_motion(*spectrum, duration=record.duration, rate=SAMPLES_PER_CYCLE * high, seed=record.seed)
 
 
 class RecordStep(MotionStep):
