@@ -106,7 +106,8 @@ def main(arguments: list[str]) -> int:
             # The workers fill the cores already, and BLAS threads would spin beside them.
             os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
             # Two workers cannot share one rig.
-            workers = [] if any(word.startswith("--hardware") for word in arguments) else ["-n", "2", "--dist", "worksteal"]
+            on_rig = any(word.startswith("--hardware") for word in arguments)
+            workers = [] if on_rig else ["-n", "2", "--dist", "worksteal"]
             return run([program("pytest"), *workers, *qt_options(), *arguments[1:]], cwd=ROOT)
         install()
         return run([program("damperlab"), *arguments])

@@ -1,4 +1,7 @@
+import gc
+import multiprocessing
 import os
+import sys
 import tempfile
 import uuid
 from pathlib import Path
@@ -11,6 +14,9 @@ from damperlab.signals.display_units import use_units
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+PROCESS_STARTERS = [f"damperlab.control.{name}" for name in ("engine_host", "background", "hybrid.loop_process")]
+PRELOADED = [*PROCESS_STARTERS, "damperlab.control.engine_main", "damperlab.control.drift_worker"]
+PRELOADED += ["damperlab.gui.findings_worker", "damperlab.sim.devices", "filelock", "nptdms", "pint", "scipy.optimize"]
 
 
 @pytest.fixture(scope="session")
@@ -19,6 +25,10 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the reference data (../shared) is not beside this checkout")
     return folder
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Walking all that has been imported, again and again, would take a tenth of the tests' time.
 
 
 def pytest_addoption(parser):
@@ -43,3 +53,16 @@ def own_preferences(tmp_path_factory, monkeypatch):
 def usual_priority(monkeypatch):
     """A busy machine would starve the background workers."""
     monkeypatch.setattr("damperlab.control.background.LOW_PRIORITY", False)
+
+
+@pytest.fixture(autouse=True)
+def quick_processes(request, monkeypatch):
+    """Spares each new process its imports. Like a spawned one, it gets nothing from the test but its arguments.
+
+    Tests marked `spawned`, and commands that run as processes of their own, spawn as the product does.
+    """
+    if sys.platform == "linux" and not request.node.get_closest_marker("spawned"):
+        server = multiprocessing.get_context("forkserver")
+        server.set_forkserver_preload(PRELOADED)
+        for module in PROCESS_STARTERS:
+            monkeypatch.setattr(f"{module}.get_context", lambda method: server)

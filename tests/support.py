@@ -4,6 +4,7 @@ import contextlib
 import functools
 import io
 import json
+import tomllib
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +28,7 @@ typer.main.get_command = functools.cache(typer.main.get_command)
 
 def edit_toml(path, changes):
     """Set dotted keys; None deletes one."""
-    document = tomlkit.parse(path.read_text(encoding="utf-8")).unwrap()
+    document = tomllib.loads(path.read_text(encoding="utf-8"))
     for dotted, value in changes.items():
         *parents, key = dotted.split(".")
         table = document

@@ -141,6 +141,7 @@ def test_the_python_api(capsys):
     assert capsys.readouterr().out.splitlines()[-1] == "completed"
 
 
+@pytest.mark.spawned
 def test_a_driver_of_your_own(tmp_path, monkeypatch, request):
     project, rig = map(tomllib.loads, blocks("own-driver.md", "toml"))
     Path("my_driver.py").write_text(blocks("own-driver.md", "python")[0], encoding="utf-8")

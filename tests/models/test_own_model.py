@@ -20,6 +20,7 @@ def no_kinds_left_behind(monkeypatch):
     monkeypatch.setattr(library, "_DEFINED", {})
 
 
+@pytest.mark.spawned
 def test_the_documented_example_works_offline_and_in_the_engine_process(tmp_path, monkeypatch):
     campaign = make_campaign(tmp_path, [sine(cycles=2)], models=["mine.toml"])
     for language, name in (("python", "my_models.py"), ("toml", "mine.toml")):
