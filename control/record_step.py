@@ -34,7 +34,7 @@ class Artificial(Table):
         return self
 
     def motion(self, band: tuple[float, float]) -> GroundMotion:
-        motion = _matched(self, *band)
+        motion = _matched(self, *band)  # type: ignore  # Pyright does not see that a table is hashable.
         return replace(motion, acceleration=motion.acceleration.copy())
 
 
