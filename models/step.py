@@ -30,6 +30,7 @@ MOTION = np.dtype(
 )
 
 StepFunction = Callable[[Any, Any, Any], float]
+_VALUES_A_LINE = 8
 
 # Reordered sums let loops vectorise; NaN and infinity keep their meaning.
 FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
@@ -85,7 +86,15 @@ class Program(NamedTuple):
         table[1:, 2] = np.cumsum([len(element.state) for element in elements[:-1]])
         spare = [np.zeros(1)]
         coefficients = np.concatenate([element.coefficients for element in elements] + spare)
-        return cls(table, coefficients, np.concatenate([element.state for element in elements] + spare))
+        return cls(table, coefficients, _aligned(np.concatenate([element.state for element in elements] + spare)))
+
+
+def _aligned(state: Array) -> Array:
+    """With state[1], where a leading bank's vectors begin, on a cache line. One across two pages halves the speed."""
+    room = np.empty(state.size + _VALUES_A_LINE)
+    first = -(room.ctypes.data // 8 + 1) % _VALUES_A_LINE
+    room[first : first + state.size] = state
+    return room[first : first + state.size]
 
 
 @intrinsic
