@@ -17,6 +17,7 @@ import numpy as np
 from ..signals import Channel, InputError, Recording
 from ..signals.arrays import Array
 from .run_writer import DATA_FILE, DESCRIPTION_FILE, EVENTS_FILE, RUN_FORMAT
+from .segment_index import INDEX_FILE, load_index
 from .text import read_text
 from .versions import check_format
 
@@ -70,21 +71,25 @@ class RunReader:
         self._positions, self._first_rows = array("q"), array("q", [0])
         """Where each segment's values begin, and the rows written before it: 16 bytes a segment."""
         self.samples: int = 0
-        if (self.folder / DATA_FILE).is_file():
-            with (self.folder / DATA_FILE).open("rb", buffering=0) as file:  # A buffer would read all the data.
+        self._row_bytes = 8 * (len(self.channels) + 1)
+        path, expected = self.folder / DATA_FILE, self.description.get("samples", 0)
+        stored = load_index(self.folder, path.stat().st_size, expected, self._row_bytes) if path.is_file() else None
+        self._has_seen_segments = stored is None
+        if stored:
+            (self._positions, self._first_rows), self.samples = stored, expected
+        elif path.is_file():
+            with path.open("rb", buffering=0) as file:  # A buffer would read all the data.
                 self._index(file)
-        expected = self.description.get("samples", 0)
         if self.samples < expected:
             self.status = "interrupted"
             cause = f"{DATA_FILE} is cut short or damaged: {self.samples} of {expected} samples can be read."
             self.description |= {"status": self.status, "cause": cause}
 
     def _index(self, file: BinaryIO) -> None:
-        width = 8 * (len(self.channels) + 1)
         position = 0
         while len(lead_in := file.read(_LEAD_IN.size)) == _LEAD_IN.size:
             tag, _, _, length, metadata_length = _LEAD_IN.unpack(lead_in)
-            rows, remainder = divmod(length - metadata_length, width)
+            rows, remainder = divmod(length - metadata_length, self._row_bytes)
             if tag != b"TDSm" or rows <= 0 or remainder or length > 1 << 40:
                 break
             self._positions.append(position + _LEAD_IN.size + metadata_length)
@@ -120,10 +125,19 @@ class RunReader:
                 rows = self._first_rows[segment + 1] - first
                 file.seek(self._positions[segment])
                 values = np.frombuffer(file.read(8 * rows * count), "<f8").reshape(count, rows)
+                if not self._has_seen_segments:
+                    self._check_times(file.read(8 * rows), first, rows)
                 end = min(first + rows, last)
                 data[:, row - start : end - start] = values[:, row - first : end - first]
                 row, segment = end, segment + 1
         return data
+
+    def _check_times(self, stored: bytes, first: int, rows: int) -> None:
+        if not np.array_equal(np.frombuffer(stored, "<f8"), np.arange(first, first + rows) / self.rate):
+            raise InputError(
+                f"{self.folder / DATA_FILE} is damaged at {first / self.rate:.1f} s. Restore it from a copy, or "
+                f"delete {INDEX_FILE} to open it up to the first segment that is lost."
+            )
 
     def blocks(self, size: int = 1 << 18) -> Iterator[Array]:
         for start in range(0, self.samples, size):

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
@@ -14,6 +15,7 @@ import numpy as np
 
 from ..signals import Channel
 from ..signals.arrays import Array
+from .segment_index import store_index
 from .whole_files import replacing
 
 RUN_FORMAT = 1
@@ -67,6 +69,7 @@ class RunWriter:
         from nptdms import TdmsWriter
 
         self.samples = 0
+        self._ends = array("q")
         self._folder, self._rate, self._channels = folder, rate, tuple(channels)
         self._description = {
             "format": RUN_FORMAT,
@@ -99,6 +102,7 @@ class RunWriter:
         self._tdms.write_segment(objects)
         self._data.flush()
         self.samples += block.shape[1]
+        self._ends.extend((self._data.tell(), self.samples))
 
     def log(self, event: Mapping[str, Any]) -> None:
         self._events.write(json.dumps(event, ensure_ascii=False) + "\n")
@@ -117,4 +121,5 @@ class RunWriter:
             if ending.get("status") != "aborted":  # The cause of an abort is worth a try even on a failing disk.
                 raise
         replace_json(self._folder / DESCRIPTION_FILE, {**self._description, **ending, "samples": self.samples})
+        store_index(self._folder, self._ends)
         _sync_folder(self._folder)
