@@ -83,13 +83,13 @@ def install(*extras: str) -> None:
 
 
 def qt_options() -> list[str]:
-    """pytest-qt ends the whole test run where Qt cannot load. Without it, only the dashboard's tests are skipped."""
+    """pytest-qt ends the whole test run where Qt cannot load. Without it, only the window's tests are skipped."""
     probe = subprocess.run([program("python"), "-c", "import PySide6.QtWidgets"], capture_output=True)
     if probe.returncode == 0:
         return []
     reason = probe.stderr.decode("utf-8", errors="replace").strip().rpartition("\n")[2]
     print(
-        f"Qt cannot load, so the dashboard's tests are skipped ({reason}). See docs/guide/run.md.",
+        f"Qt cannot load, so the window's tests are skipped ({reason}). See docs/guide/run.md.",
         file=sys.stderr,
     )
     return ["-p", "no:pytest-qt"]

@@ -29,7 +29,7 @@ from PySide6.QtWidgets import (
 )
 
 from damperlab.gui.application import application, run
-from damperlab.gui.window import Dashboard
+from damperlab.gui.window import MainWindow
 
 Steps = Iterator[None]
 _PATIENCE, _REACTION = 400.0, 0.25
@@ -54,7 +54,7 @@ def screen() -> Iterator[None]:
 class Technician:
     """Works only what can be seen, is enabled and is not covered."""
 
-    def __init__(self, window: Dashboard, folder: Path) -> None:
+    def __init__(self, window: MainWindow, folder: Path) -> None:
         self.window: Any = window
         self.folder = folder
 
@@ -178,7 +178,7 @@ def at_the_window(journey: Callable[[Technician], Steps], folder: Path) -> None:
     sys.excepthook = lambda *error: (failures.append(error), traceback.print_exception(*error))
 
     def whole() -> Steps:
-        window = next(each for each in app.topLevelWidgets() if isinstance(each, Dashboard))
+        window = next(each for each in app.topLevelWidgets() if isinstance(each, MainWindow))
         user = Technician(window, folder)
         try:
             yield from user.click(window.header.detail)  # No window manager gives it the keyboard.

@@ -65,9 +65,9 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
 
     from damperlab.control import load_plan
     from damperlab.gui.application import application
-    from damperlab.gui.window import Dashboard
+    from damperlab.gui.window import MainWindow
 
-    app, window = application(), Dashboard()
+    app, window = application(), MainWindow()
     page, client, me = window.run, window.client, psutil.Process()
     painted, newest, memory = array("d"), array("d"), []
     window.show()

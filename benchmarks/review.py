@@ -15,7 +15,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
 from damperlab.gui.widgets.preferences import SETTINGS_FILE
-from damperlab.gui.window import Dashboard
+from damperlab.gui.window import MainWindow
 from damperlab.records.runs.description import DATA_FILE
 from damperlab.records.runs.run_writer import RunWriter
 from damperlab.signals import Channel
@@ -54,7 +54,7 @@ def forget(path: Path) -> bool:
 
 def measure(run: Path) -> bool:
     app = QApplication([])
-    window = Dashboard()
+    window = MainWindow()
     window.show()
     app.processEvents()
     page, viewer, tasks = window.review, window.review.viewer, window.workspace.tasks

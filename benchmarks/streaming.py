@@ -73,7 +73,7 @@ def ldaq(seconds: float, own_simulator: bool) -> float:
 
 
 def damperlab(campaign: Path, seconds: float) -> tuple[dict[str, float], list[Any]]:
-    """The engine, a client without a window, and the dashboard's drift worker. Their shares, and all messages."""
+    """The engine, a client without a window, and the window's drift worker. Their shares, and all messages."""
     from damperlab.control import EngineProcess, Status, load_plan
     from damperlab.control.client.drift_worker import DriftWorker
 

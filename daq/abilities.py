@@ -80,13 +80,13 @@ class HasLineKeys(Protocol):
 
 @runtime_checkable
 class HasNotices(Protocol):
-    """An acquisition with warnings for the operator.
+    """An acquisition with notices for the operator.
 
     The driver may only add to the list. What it adds after opening is logged as it comes, except on a hybrid rig.
     """
 
     notices: list[str]
-    """The warnings, each a whole sentence."""
+    """The notices, each a whole sentence."""
 
 
 @runtime_checkable

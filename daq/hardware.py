@@ -1,4 +1,4 @@
-"""What a driver is told about the rig."""
+"""The description of the rig that a driver receives."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

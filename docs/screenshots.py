@@ -60,11 +60,11 @@ class Tour:
     """A tour that sets up, runs and reviews one rig's template."""
 
     def __init__(self, rig: str, theme: str, survey: Path | None) -> None:
-        from damperlab.gui.window import Dashboard
+        from damperlab.gui.window import MainWindow
 
         self.rig, self.theme, self.survey = rig, theme, survey
         self.is_first = rig == RIGS[0]
-        self.window = Dashboard()
+        self.window = MainWindow()
         self.client = self.window.client
         self.campaign = write_template(Path(f"{rig}-{theme}" if survey else rig), rig)
 
@@ -106,7 +106,7 @@ class Tour:
         if self.is_first and not self.survey:
             due = SHARE_OF_STEP * plan.steps[ACTUATOR_STEP].seconds - SETTLING
             wait_for(lambda: client.status.step == ACTUATOR_STEP and client.status.step_elapsed >= due)
-            self.picture("run", "dashboard")
+            self.picture("run", "window")
         wait_for(lambda: client.outcome is not None and not client.analysing)
         assert client.outcome is not None
         if client.outcome.status != "completed":

@@ -1,4 +1,4 @@
-"""The Qt dashboard. Importing this package does not import Qt."""
+"""The Qt window. Importing this package does not import Qt."""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QApplication
 from ..control import Plan
 from ..control.messages import Outcome
 from ..control.termination import SecondPress, on_termination
-from .window import Dashboard
+from .window import MainWindow
 
 _CTRL_C_POLL_MS = 30
 
@@ -18,7 +18,7 @@ def application() -> QApplication:
 
 def run(plan: Plan | None, autostart: bool) -> Outcome | None:
     app = application()
-    window = Dashboard()
+    window = MainWindow()
     second_press, timer = SecondPress(), QTimer(window, interval=_CTRL_C_POLL_MS)
     timer.timeout.connect(lambda: second_press.take() and window.client.abort())
     timer.start()
@@ -39,7 +39,7 @@ def run(plan: Plan | None, autostart: bool) -> Outcome | None:
     return window.client.last_outcome
 
 
-def _show(app: QApplication, window: Dashboard) -> None:
+def _show(app: QApplication, window: MainWindow) -> None:
     room = app.primaryScreen().availableSize()
     if room.width() <= window.width() or room.height() <= window.height():
         window.resize(window.size().boundedTo(room))

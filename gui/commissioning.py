@@ -27,7 +27,7 @@ _INTRODUCTION = (
 
 
 class CommissioningPage(QFrame):
-    """The choice of a rig file, the stages with their findings, and the lines to change."""
+    """The choice of a rig file, the stages with their results, and the lines to change."""
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
@@ -49,7 +49,7 @@ class CommissioningPage(QFrame):
         self.guidance.setWordWrap(True)
         self.guidance.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.guidance.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
-        self.table = Table((LEFT, 30), (LEFT, 16), (LEFT, None), headings=("Stage", "Result", "Findings"))
+        self.table = Table((LEFT, 30), (LEFT, 16), (LEFT, None), headings=("Stage", "Result", "Details"))
         self.table.setWordWrap(True)
         self.table.horizontalHeader().setDefaultAlignment(LEFT)
         self.table.horizontalHeader().sectionResized.connect(self.table.resizeRowsToContents)
@@ -87,7 +87,7 @@ class CommissioningPage(QFrame):
 
     @property
     def _emulators(self) -> "EmulationProcess | None":
-        """The emulators that Set up has started, if they stand in for the chosen rig."""
+        """The emulators that Set up has started, if they are those of the chosen rig."""
         emulators, chosen = self._workspace.emulators, Path(self.rig_file.text().strip()).resolve()
         return emulators if emulators and emulators.source.resolve() in (chosen, chosen / "rig.toml") else None
 

@@ -15,9 +15,9 @@ from .widgets.background import Task, Tasks
 from .widgets.buttons import button
 
 _PURPOSE = (
-    "These addresses are told of an abort, an alarm, a waiting prompt and the end, from the next start on. They are "
-    "kept for this user of this computer, never with runs, and are not shown again. Any address that Apprise knows "
-    "will do, such as ntfys://SERVER/TOPIC or mailtos://USER:PASSWORD@DOMAIN."
+    "These addresses are notified of an abort, an alarm, a waiting prompt and the end, from the next start on. They "
+    "are kept for this user of this computer, never with runs, and are not shown again. Any address that Apprise "
+    "supports will do, such as ntfys://SERVER/TOPIC or mailtos://USER:PASSWORD@DOMAIN."
 )
 
 

@@ -47,7 +47,7 @@ _LEAST_PAGE_HEIGHT = 300
 _LOOKS = (("theme", THEMES, ("&Dark", "&Light")), ("units", UNIT_SYSTEMS, ("&SI units", "&US units")))
 
 
-class Dashboard(QMainWindow):
+class MainWindow(QMainWindow):
     """The main window, with its header, command buttons and five pages."""
 
     def __init__(self) -> None:

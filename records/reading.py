@@ -79,7 +79,7 @@ def read_recording(
     path, options = Path(path), options or ImportOptions()
     if folder := run_folder_of(path):
         if options != ImportOptions():
-            raise InputError(f"{folder} is a run, which knows its channels and rate. Leave out the import options.")
+            raise InputError(f"{folder} is a run, which stores its channels and rate. Leave out the import options.")
         return RunReader(folder).recording()
     if path.is_dir():
         runs = runs_in(path)

@@ -1,4 +1,4 @@
-"""The units that results are shown in: one choice for the terminal, the dashboard and saved charts."""
+"""The units that results are shown in: one choice for the terminal, the window and saved charts."""
 
 import math
 import re

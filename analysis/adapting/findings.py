@@ -6,7 +6,7 @@ from ...records.runs.description import StoredAdaptation
 from ..results.findings import Axis, Chart, Findings, Series, Value
 
 _MOST_IN_A_CHART = 4
-_MEANING = "The parameters are first-order estimates. Where the motion cannot tell two apart, they share a change."
+_MEANING = "The parameters are first-order estimates. Two that the data cannot separate share a change."
 
 
 def adaptation_findings(stored: StoredAdaptation) -> Findings:

@@ -19,7 +19,7 @@ _RESIDUAL_SHARE = 0.3
 _ERROR_SECONDS = 0.05
 """How long an error lasts. Samples that are closer together are not independent evidence."""
 _OFFSET_SECONDS = 0.05
-"""An offset is half believed after this much evidence."""
+"""An offset has half its weight after this much evidence."""
 _MOST_NOVELTY = 1e6
 # SciPy's own wrappers would take longer than these small solutions do.
 _solve_positive: Any = get_lapack_funcs("posv", dtype=np.float64)

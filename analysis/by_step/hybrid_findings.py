@@ -196,7 +196,7 @@ def _loop_values(recording: Recording, closed: slice, critical: float | None) ->
         "peak_tracking_error": Value("Largest tracking error", _peak(measured - target), "m"),
         "actuator_delay": Value("Delay behind the command", _lag(measured, command, recording.dt), "s"),
         "residual_delay": Value("Delay behind the target", _lag(measured, target, recording.dt), "s"),
-        "critical_delay": Value("Critical delay, as rehearsed", critical, "s"),
+        "critical_delay": Value("Critical delay, as predicted", critical, "s"),
         "energy_error": Value("Largest energy error", float(energy[np.abs(energy).argmax()]), "%"),
         "lateness_99": Value("Lateness, 99th percentile", float(np.percentile(lateness, 99)), "s"),
         "worst_lateness": Value("Worst lateness", float(lateness.max()), "s"),

@@ -140,7 +140,7 @@ def judge_mass(
         found.notes.append(
             advice(
                 "",
-                "The mass cannot be told from the specimen's own force at these frequencies, so neither it nor the "
+                "The mass cannot be separated from the specimen's force at these frequencies, so neither it nor the "
                 "load cell's gain is confirmed here. Take the specimen out, and commission again` (--no-specimen)`.",
             )
         )

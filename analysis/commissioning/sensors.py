@@ -45,7 +45,7 @@ class Layout:
     drive_key: tuple[str, ...] = ("actuator",)
     """The key of the rig file that scales the command."""
     share: float = 1.0
-    """The share of the actuator's motion that the position sensor rightly sees."""
+    """The share of the actuator's motion that the position sensor is meant to measure."""
 
 
 def likely_slip(ratio: float, unit: str, within: float = 0.04) -> tuple[float, str]:
@@ -152,9 +152,9 @@ def _position_problem(slow: Dwell, fast: Dwell, layout: Layout, model: Model | N
             if as_commanded != as_read:
                 return the_sensor(load_cell) if as_commanded else _wrong_drive(layout, gain, load_cell)
     doubt = Text(
-        "No other sensor tells whether it is wrong or the actuator really moves so ({key}). "
-        "Measure a jog with a dial gauge before you change either. If it rightly sees only part of the motion, "
-        "set safety.position_ratio.",
+        "No other sensor shows whether this sensor or the scale of the command ({key}) is wrong. "
+        "Measure a jog with a dial gauge before you change either. If the sensor is meant to measure only part of "
+        "the motion, set safety.position_ratio.",
         key=".".join(layout.drive_key),
     )
     return wrong_gain(name, "m", gain, "the command", doubt, certain=False)
@@ -243,7 +243,7 @@ def _judge_carried(found: Evidence, dwells: Sequence[Dwell], layout: Layout) -> 
     if lvdt in silent and (name == lvdt or layout.carried_is_absolute):
         found.problems.append(no_signal(lvdt, Text("The mass did move, as {other} showed.", other=accelerometer)))
     elif suspects:
-        doubt = "" if certain else Text("The motion cannot tell whether it or {other} is the wrong one.", other=other)
+        doubt = "" if certain else Text("The data do not show whether it or {other} is the wrong one.", other=other)
         unit = "m" if name == lvdt else "m/s^2"
         found.problems.append(wrong_gain(name, unit, fits[name][0], other, doubt, certain=certain))
     else:

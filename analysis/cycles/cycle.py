@@ -38,7 +38,7 @@ class Unsteady(IntEnum):
 class Cycle:
     """One closed loop, from a crossing of its mid displacement to the next in the same direction.
 
-    `cycle["energy"]` gives a property by its key. What the record cannot tell is NaN, such as the frequency without a
+    `cycle["energy"]` gives a property by its key. What the record cannot give is NaN, such as the frequency without a
     time column. docs/reference/analysis.md has the definitions in full.
 
     Attributes

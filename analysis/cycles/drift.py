@@ -28,7 +28,7 @@ from .slow_motion import model_motion
 
 RUN_IN_CYCLES = 3
 _PULL = 0.01
-"""A parameter that moves by a factor of e costs as much as this NRMSE, so one that a cycle cannot see stays put."""
+"""A parameter that moves by a factor of e costs as much as this NRMSE, so an unidentifiable one stays put."""
 _MOST_FACTOR = 100.0
 _MOST_PARTS = 3
 _MOST_EVALUATIONS = 25

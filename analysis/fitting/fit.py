@@ -116,7 +116,7 @@ def fit(
         else:
             ranking, space = (), Space(model, choices, measured.scales)
             if len(space.variables) > measured.measured.size:
-                raise InputError(f"{measured.measured.size} values cannot tell {len(space.variables)} parameters.")
+                raise InputError(f"{measured.measured.size} values cannot determine {len(space.variables)} parameters.")
             x = search(Problem(space, coarse), lambda share: report(0.7 * share, "searching")).x
         rough = Problem(space, coarse)
         x = escape(rough, rough.descend(x, 10, 1e-4), lambda share: report(0.7 + 0.2 * share, "searching")).x

@@ -201,7 +201,7 @@ class Space:
                 if value is None:
                     raise refusal(
                         "",
-                        "A test cannot tell {name} ({_what}). Give `--fix {name}=VALUE`.",
+                        "A test cannot determine {name} ({_what}). Give `--fix {name}=VALUE`.",
                         name=name,
                         _what=parameter.meaning,
                     )

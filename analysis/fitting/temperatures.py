@@ -36,6 +36,6 @@ def temperature_warnings(model: Model, span: tuple[float, float] | None, held: S
     names = [name for name in held if name.endswith("temperature_exponent")]
     return [
         f"{spread}, but {name} is held at {model.parameters[name]:.4g}. If that is not this material's, heat_capacity "
-        "is wrong too. Tests that start at different temperatures tell the two apart."
+        "is wrong too. Tests that start at different temperatures can separate the two."
         for name in names
     ]

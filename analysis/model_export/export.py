@@ -39,7 +39,7 @@ class ModelExport:
     exact : bool
         Whether that has the law of the model that was given, under the stated conditions.
     nrmse : float or None
-        The error of a nonlinear model's stand-in under sines that swell and fade within `service`, as a fraction.
+        The error of a nonlinear model's substitute under sines that swell and fade within `service`, as a fraction.
     band_error : float or None
         The largest relative error in complex stiffness of the Maxwell banks that stand for linear parts.
     service : Service
@@ -218,7 +218,7 @@ class _Search:
                 held = {name: value for values in program.held.values() for name, value in values.items()}
                 found = nearest(lacking, names, held, service, lambda n: self._progress(names.index(n) / len(names), n))
                 options.append(sum_of([*kept, found]))
-        # The usual stand-in keeps the device's own figures, so a fitted one must do clearly better.
+        # The usual substitute keeps the device's own figures, so a fitted one must do clearly better.
         best = options[-1] if _CLEARLY * judge.nrmse(options[-1]) < judge.nrmse(options[0]) else options[0]
         self.nrmse = judge.nrmse(best)
         motion = f"up to {1e3 * service.amplitude:.3g} mm" + f" and {service.speed or 0:.3g} m/s" * bool(service.speed)

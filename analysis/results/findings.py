@@ -1,4 +1,4 @@
-"""Results in a form that the terminal, the dashboard and a report can all show."""
+"""Results in a form that the terminal, the window and a report can all show."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

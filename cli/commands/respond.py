@@ -65,7 +65,7 @@ def respond(
         name, _, file = ("", "", entry) if Path(entry).exists() else entry.rpartition("=")
         built = response.with_model(built, load_model(file), name or None)
     if built.physical is not None:
-        raise InputError(f"{structure} has a physical damper. Give --model MODEL to stand in for it.")
+        raise InputError(f"{structure} has a physical damper. Give --model MODEL to replace it.")
     step = quantity("--time-step", time_step, "s") if time_step else None
     if step is not None and not step > 0:
         raise InputError("--time-step must be above zero.")

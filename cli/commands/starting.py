@@ -34,7 +34,7 @@ def compiling_noticed() -> Iterator[None]:
 
 
 def window_problem() -> str | None:
-    """Say why no window can open, if none can. The dashboard is imported while the display is being tried."""
+    """Say why no window can open, if none can. The window is imported while the display is being tried."""
     from ...gui import display_problem
 
     with ThreadPoolExecutor(1) as pool:

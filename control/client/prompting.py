@@ -1,4 +1,4 @@
-"""The handling of prompts that the terminal and the dashboard share."""
+"""The handling of prompts that the terminal and the window share."""
 
 import math
 from dataclasses import dataclass

@@ -41,7 +41,7 @@ class CampaignDraft:
             is_intact = False
         is_intact = is_intact and not {"steps", "acceptance"} & self._head.values.keys()
         if not (is_intact and isinstance(self.get("models") or [], list) and isinstance(self.monitor, dict)):
-            raise InputError(f"{path} is not laid out as a campaign. 'damperlab check' tells what to mend in it.")
+            raise InputError(f"{path} is not laid out as a campaign. 'damperlab check' shows what to correct.")
         self._rule_steps = RuleSteps()
 
     @property

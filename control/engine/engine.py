@@ -64,7 +64,7 @@ def run_plan(
     Returns
     -------
     Outcome
-        How the campaign ended. A fault or an unreachable device is told here, and is not raised.
+        How the campaign ended. A fault or an unreachable device is reported here, and is not raised.
 
     Raises
     ------
@@ -72,7 +72,7 @@ def run_plan(
         If the plan is live and `arm` is False.
     """
     if plan.mode == "live" and not arm:
-        raise InputError("This plan moves real hardware. Say so with arm=True, once the rig is clear.")
+        raise InputError("This plan moves real hardware. Confirm that with arm=True, once the rig is clear.")
     return run_engine(plan, LocalLink(on_message, on_prompt), LiveRing(plan.ring_rows, 1))
 
 

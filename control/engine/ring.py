@@ -1,4 +1,4 @@
-"""The latest samples, in memory that the engine shares with the dashboard."""
+"""The latest samples, in memory that the engine shares with the window."""
 
 import ctypes
 from multiprocessing import get_context

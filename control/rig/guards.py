@@ -49,7 +49,7 @@ class Safety(Table):
     """How far the command must move before the position is compared with it. Raise it above any free play. By default
     it is 1 mm, or half of a smaller step's peak-to-peak motion."""
     position_ratio: Annotated[Ratio, Field(ge=1e-3, le=1e3)] = 1.0
-    """The share of the actuator's motion that the position sensor should see, as behind a soft fixture or a lever."""
+    """The share of the actuator's motion that the position sensor should read, as behind a soft fixture or a lever."""
 
 
 def _variety(values: Array) -> int:

@@ -123,12 +123,12 @@ class _Guard:
             "sensors-opposed": "{channel} and the accelerometer move in opposite directions, so one of them is "
             "reversed. Change the sign of its sensitivity.",
             "reads-low": f"{{channel}} shows only {share} % of the commanded motion.{slip} Check its sensitivity, the "
-            "fixture and the actuator. If it rightly sees only that part of the motion, set "
+            "fixture and the actuator. If the sensor is meant to measure only that part of the motion, set "
             f"position_ratio = {ratio:.2g} under [safety].",
             "reads-high": f"{{channel}} shows {share} % of the commanded motion.{slip} Check its sensitivity and the "
             f"output's. If a lever makes that right, set position_ratio = {ratio:.2g} under [safety].",
         }[code]
-        advice = " 'damperlab commission' can tell which." * (
+        advice = " 'damperlab commission' can find the cause." * (
             code in ("no-motion", "sensor-reversed", "sensors-opposed")
         )
         message = Text(words + advice, code, channel=self._channel, ratio=Quantity(ratio, ""))

@@ -468,7 +468,7 @@ class BaseStep(Table):
         return None
 
     def history(self) -> History | None:
-        """Give the time history that the dashboard previews."""
+        """Give the time history that the window previews."""
         return None
 
     def remainder(self, seconds: float, on_target: float | None) -> "BaseStep":

@@ -50,7 +50,7 @@ class Artificial(Table):
 
 @lru_cache(maxsize=16)
 def _matched(record: Artificial, low: float, high: float) -> GroundMotion:
-    """Make the record once, since matching is slow and the dashboard reads a campaign after each edit."""
+    """Make the record once, since matching is slow and the window reads a campaign after each edit."""
     spectrum = record.periods, record.accelerations
     if record.peak_acceleration is not None:
         periods = np.geomspace(1 / high, min(1 / low, record.duration / 2), 40)

@@ -130,8 +130,8 @@ class Witnesses:
             return None
         return Text(
             "{channel} shows only {share:.0%} of the command, which the actuator's roll-off does not explain, so the "
-            "command was not raised. The sensor probably reads low: check its sensitivity. If it rightly sees only "
-            "part of the motion, give that share as position_ratio under [safety].",
+            "command was not raised. The sensor probably reads low: check its sensitivity. If it is meant to "
+            "measure only part of the motion, give that share as position_ratio under [safety].",
             "sensor-reads-low",
             channel=name,
             share=share * self.rig.safety.position_ratio,

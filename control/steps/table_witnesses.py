@@ -87,7 +87,7 @@ def judge_table(
         return Verdict(Text(words, "sensor-reversed", channel=wrong, witness=right))
     if 1 / AGREEMENT <= (factor := nearest_to_one(abs(between), ratio)) <= AGREEMENT:
         return Verdict()
-    # At its lowest frequencies a table makes about what it is told, so the sensor that is further from that is wrong.
+    # At its lowest frequencies a table follows its command closely, so the sensor that is further from that is wrong.
     blames_lvdt = follows and lvdt_follows and abs(math.log(abs(lvdt_follows) / ratio)) > abs(math.log(abs(follows)))
     wrong, right, factor = (lvdt, accelerometer, 1 / factor) if blames_lvdt else (accelerometer, lvdt, factor)
     return Verdict(

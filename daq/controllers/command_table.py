@@ -76,7 +76,7 @@ def _fields(needed: Sequence[str] = (), optional: Sequence[str] = ()) -> AfterVa
                 raise InputError(f"there is no field '{name}' here. {suggest(name, known) if known else 'Remove it.'}")
         for name in needed:
             if name not in names:
-                raise InputError(f"{{{name}}} is missing. The controller must be told it, or report it.")
+                raise InputError(f"{{{name}}} is missing. The command or the reply must contain it.")
         return given
 
     return AfterValidator(check)

@@ -23,7 +23,7 @@ _STARTS_WITHIN = 0.3
 """The time in s during which a controller that reports rest may simply not have started yet."""
 _CLOCKS_AGREE = 0.98
 _PLAUSIBLE_REACH = 1.02
-"""The farthest position that is believed, as a multiple of the stroke."""
+"""The farthest position that is plausible, as a multiple of the stroke."""
 
 
 class AxisSettings(ControllerSettings):

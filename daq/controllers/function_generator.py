@@ -103,7 +103,7 @@ class ShakerSettings(ControllerSettings):
 
 
 class Burst(NamedTuple):
-    """A counted sine as the generator is told it."""
+    """The generator's settings for a counted sine."""
 
     frequency: float
     cycles: int

@@ -15,7 +15,7 @@ STOP_FAULTS = {
     2: "it reached the forward limit. Check the limit switch, and the centre and stroke in the rig file",
     3: "it reached the reverse limit. Check the limit switch, and the centre and stroke in the rig file",
     6: "its abort input was triggered. Release the emergency stop",
-    7: "it was told to abort. Check for a stored programme or another host",
+    7: "it received an abort command. Check for a stored programme or another host",
     8: "the following error passed its limit. Look for an obstruction, or ask for less",
     15: "the amplifier has a fault. Check its supply and its temperature",
     32: "its PVT queue ran dry, since the computer or the link fell behind. "

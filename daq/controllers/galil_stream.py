@@ -17,10 +17,10 @@ _MOST_SLEW = 5e-4
 """How much faster or slower a motion may be played, to get back in step."""
 
 _START_KNOWN_AFTER = 0.15
-"""How long, in s, the estimate of when the stream started must have stood before it is believed."""
+"""How long, in s, the estimate of when the stream started must have stood before it is used."""
 
 RATE_KNOWN_AFTER = 2.0
-"""How long, in s, the controller must be watched before its rate is believed."""
+"""How long, in s, the controller must be watched before its rate is used."""
 
 
 class Segment(NamedTuple):

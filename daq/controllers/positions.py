@@ -13,7 +13,7 @@ _MOST_READINGS = 12
 
 
 class PositionInDoubt(HardwareError):
-    """The controller answered, but the position that it gave cannot be believed."""
+    """The controller answered, but the position that it gave is not plausible."""
 
 
 def confirmed_position(
@@ -21,7 +21,7 @@ def confirmed_position(
 ) -> float:
     """Read a position in m until the readings agree and lie within `reach`, or raise `PositionInDoubt`.
 
-    Two equal readings are believed. Otherwise the median of the last three counts, since one wrong reply cannot put it
+    Two equal readings are accepted. Otherwise the median of the last three counts, since one wrong reply cannot put it
     outside the two good ones. `reach` is the lowest and the highest position that the last command could have left.
     """
     readings, position, margin = [read()], None, STANDING_ERROR * stroke

@@ -187,8 +187,8 @@ class NiAnalogIn:
                     delays[name] -= place / convert_rate
                 elif place == 1:
                     self.notices.append(
-                        f"{device.title} does not tell the time between its channels' conversions, so they may be out "
-                        "of phase by up to one sample. A higher daq.rate lessens that."
+                        f"{device.title} does not report the time between its channels' conversions, so they may be "
+                        "out of phase by up to one sample. A higher daq.rate lessens that."
                     )
         return delays
 

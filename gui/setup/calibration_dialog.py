@@ -28,7 +28,7 @@ class CalibrationDialog(QDialog):
         self.capture_buttons = [QPushButton("Capture", autoDefault=False) for _ in range(2)]
         self.with_zero = QCheckBox("Set the zero too")
         self.with_zero.setChecked(not sensor.is_tared)
-        self.with_zero.setToolTip("The zero of the actuator's position sensor tells where the actuator stands.")
+        self.with_zero.setToolTip("The actuator's position is calculated from its position sensor's zero.")
         self.summary, self.caution = theme.plain_label(), theme.plain_label(name="caution")
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.apply_button = buttons.addButton("Apply", QDialogButtonBox.ButtonRole.AcceptRole)

@@ -143,7 +143,7 @@ class CampaignEditor(QWidget):
         if found is None or not 0 <= row < len(found.entries):
             self.preview.show_entry(Entry(), "Checking…")
         elif found.plan is None:
-            self.preview.show_entry(found.entries[row], "Mend what is marked in red to see the preview.")
+            self.preview.show_entry(found.entries[row], "Correct what is marked in red to see the preview.")
         else:
             self.preview.show_entry(found.entries[row], "This step commands no waveform.")
 
@@ -162,12 +162,12 @@ class CampaignEditor(QWidget):
             self.judged.emit("Checking…", "info")
             self._timer.start(after_ms)
         else:
-            self.preview.show_entry(Entry(), "Mend what is marked in red to see the preview.")
+            self.preview.show_entry(Entry(), "Correct what is marked in red to see the preview.")
             self.found = Preview([Entry() for _ in self.steps.counts])
-            self.judged.emit("Mend the steps marked in the list." if self.steps.counts else "Add a step.", "error")
+            self.judged.emit("Correct the steps marked in the list." if self.steps.counts else "Add a step.", "error")
 
     def _check(self) -> None:
-        if self._task and self._task.thread.is_alive():  # One at a time: a rehearsal cannot be cut short.
+        if self._task and self._task.thread.is_alive():  # One at a time: a check cannot be cut short.
             self._timer.start(_PAUSE_MS)
             return
         assert self.draft is not None

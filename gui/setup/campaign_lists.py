@@ -65,7 +65,7 @@ class Particulars(Panel):
         self.models.setMaximumHeight(58)
         self.models.setToolTip("Each is predicted live. The force is checked against them before anything moves.")
         self.add_button = button("Add model")
-        self.first_button = button("Put first", self._put_first, "The alarm and a hybrid rehearsal use the first.")
+        self.first_button = button("Put first", self._put_first, "The alarm and a hybrid prediction use the first.")
         self.remove_button = button("Remove", self._remove)
         menu = QMenu(self.add_button)
         menu.addAction("From a file…", self._ask_model)

@@ -1,4 +1,4 @@
-"""The devices that this computer has, and the emulators that stand in for them. No network is searched."""
+"""The devices that this computer has, and their emulators. No network is searched."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -61,7 +61,7 @@ class Equipment(QWidget):
         self.summary = theme.plain_label(name="detail")
         self.summary.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.find_button = button("Find devices", self.find_devices, "On this computer. No port is opened.")
-        tip = "Practise with the real drivers, on stand-ins for this rig's devices. Nothing real moves."
+        tip = "Practise with the real drivers, on emulators of this rig's devices. Nothing real moves."
         self.emulate_button = button("Start the emulators", lambda: workspace.attempt(self._toggle), tip)
         row = QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)

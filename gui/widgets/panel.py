@@ -1,4 +1,4 @@
-"""The frame around each part of the dashboard."""
+"""The frame around each part of the window."""
 
 import html
 

@@ -102,7 +102,7 @@ def _rows(rows: list[list[Any]], depth: int, path: Path) -> Any:
         if _numbers(rows[odd]) is None and _numbers(rows[0]) is None:
             return None
         raise InputError(
-            f"{path}: row {odd + 1} has {len(rows[odd])} values, but the first has {len(rows[0])}. Mend it."
+            f"{path}: row {odd + 1} has {len(rows[odd])} values, but the first has {len(rows[0])}. Correct it."
         )
     table: dict[str, Any] = {}
     for key in ("columns", "units"):

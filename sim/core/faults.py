@@ -1,4 +1,4 @@
-"""Faults to rehearse with: `[[simulation.faults]]`. See docs/guide/simulation.md."""
+"""Faults to inject: `[[simulation.faults]]`. See docs/guide/simulation.md."""
 
 import math
 from collections.abc import Sequence

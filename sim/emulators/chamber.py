@@ -10,7 +10,7 @@ _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS = 1, 2
 
 
 class ChamberEmulator:
-    """The registers that an output's settings name. Set `alarm` or `highest` to rehearse a fault."""
+    """The registers that an output's settings name. Set `alarm` or `highest` to inject a fault."""
 
     seconds_per_byte = 0.0
 

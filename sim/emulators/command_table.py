@@ -20,7 +20,7 @@ class CommandTableEmulator:
     """An emulated controller, which shows that a table is consistent but not that a real device agrees with it.
 
     Sines start and end abruptly. A command of several lines acts on its last. `lines` lists what it was sent. To
-    rehearse faults, set `fault` or `identity` to the answer wanted.
+    inject faults, set `fault` or `identity` to the answer wanted.
     """
 
     def __init__(self, bench: Bench) -> None:

@@ -25,7 +25,7 @@ _ERRORS = {
 class GeneratorEmulator:
     """A generator wired to the high-impedance input of a shaker's amplifier.
 
-    To rehearse faults, call `power_up`, or set `errors` or the amplitude's clamp `most_vpp`.
+    To inject faults, call `power_up`, or set `errors` or the amplitude's clamp `most_vpp`.
     """
 
     identity: str

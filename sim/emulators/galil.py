@@ -49,7 +49,7 @@ class _Cubic(NamedTuple):
 class GalilEmulator:
     """An emulated Galil axis.
 
-    It reports a servo sample of 1000 us, which lasts 1/1024 s unless the rig file gives another length. To rehearse
+    It reports a servo sample of 1000 us, which lasts 1/1024 s unless the rig file gives another length. To inject
     faults, call `trip`, or set `echo`, `chatter` or `sample_time`.
     """
 

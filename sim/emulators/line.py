@@ -29,7 +29,7 @@ class Device(Protocol):
 class Line:
     """An emulated serial line, which pyserial opens at `url`.
 
-    To rehearse faults, set `alter` to change each reply, or call `hang_up` to break the link.
+    To inject faults, set `alter` to change each reply, or call `hang_up` to break the link.
     """
 
     def __init__(self, bench: Bench, device: Device, pty: bool = False) -> None:

@@ -21,7 +21,7 @@ _ANY_UNIT = 0
 class ModbusServer:
     """A server whose framing is pymodbus' own, so that it checks the driver's independently. It listens at `url`.
 
-    To rehearse faults, set `alter` to change each reply, call `drop` to close the connections that are open, or call
+    To inject faults, set `alter` to change each reply, call `drop` to close the connections that are open, or call
     `hang_up` to refuse new ones too.
     """
 

@@ -35,7 +35,7 @@ def _sealed(frame: bytes) -> bytes:
 class RmcEmulator:
     """An emulated RMC75S, RMC75E or RMC150E, which starts enabled and holding its position.
 
-    `commands` lists what it was told, each number with its parameters. To rehearse faults, call `trip` or `restart`, or
+    `commands` lists each number received, with its parameters. To inject faults, call `trip` or `restart`, or
     set `errors`, `product` or `travel` (m each way).
     """
 

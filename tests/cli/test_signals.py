@@ -77,7 +77,7 @@ def kill(pid):
         pytest.param(False, partial(press, "CTRL_BREAK_EVENT"), id="ctrl-break", marks=NEEDS_CTRL_BREAK),
         pytest.param(False, terminate, id="terminated"),
         pytest.param(True, terminate, id="window-closed"),  # It closes the window, and only that stops the engine.
-        pytest.param(True, kill, id="dashboard-killed"),
+        pytest.param(True, kill, id="window-killed"),
     ],
 )
 def test_ending_the_program(tmp_path, window, end):

@@ -106,7 +106,7 @@ def test_missed_deadlines_are_counted_and_ten_in_a_row_stop_it(frame, monkeypatc
 
 
 def test_the_nearer_force_limit_opens_the_loop_at_its_very_sample(frame):
-    """The specimen is stiffer than its model, so the rehearsal does not foresee it."""
+    """The specimen is stiffer than its model, so the prediction does not foresee it."""
     campaign = frame(rig={"limits.force.abort": ["-2.5 kN", "12 kN"]}, probe_amplitude="0.3 mm")
     edit_toml(campaign.parent / "specimen.toml", {"parameters.k": 3e5, "parameters.c": 2e4})
     recording = aborted_by("limit", campaign)

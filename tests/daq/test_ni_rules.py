@@ -1,4 +1,4 @@
-"""The NI drivers against the rules of NI's documents, which the stand-in server enforces."""
+"""The NI drivers against the rules of NI's documents, which the emulated server enforces."""
 
 import ctypes
 import inspect

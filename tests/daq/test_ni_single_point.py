@@ -1,4 +1,4 @@
-"""The single-point driver, through the real nidaqmx client, against the stand-in server in simulated time."""
+"""The single-point driver, through the real nidaqmx client, against the emulated server in simulated time."""
 
 from contextlib import closing, contextmanager
 from dataclasses import replace

@@ -3,18 +3,18 @@ import pytest
 
 @pytest.fixture
 def new_window(qtbot, monkeypatch):
-    """Opens a dashboard, which asks no question as the test closes it."""
+    """Opens a window, which asks no question as the test closes it."""
     from gui_support import PATIENCE_MS
 
-    from damperlab.gui.window import Dashboard
+    from damperlab.gui.window import MainWindow
 
     def opened():
-        dashboard = Dashboard()
-        qtbot.addWidget(dashboard, before_close_func=lambda widget: widget.setProperty("leaving", True))
-        with qtbot.waitActive(dashboard, timeout=PATIENCE_MS):
-            dashboard.show()
-            dashboard.activateWindow()
-        return dashboard
+        window = MainWindow()
+        qtbot.addWidget(window, before_close_func=lambda widget: widget.setProperty("leaving", True))
+        with qtbot.waitActive(window, timeout=PATIENCE_MS):
+            window.show()
+            window.activateWindow()
+        return window
 
     return opened
 

@@ -217,7 +217,7 @@ def test_the_real_driver_opens_only_an_input_task_and_frees_the_rig(qtbot, panel
         with exclusive_use(load_rig(rig_file).hardware()):
             assert purposes == ["input"]
 
-        # Without the file's mark, only the device tells. The stand-in is then made to say that it is real.
+        # Without the file's mark, only the device tells. The emulator is then made to say that it is real.
         unmarked = {key: value for key, value in emulation.rewire(wired.table).items() if key != "emulated"}
         rig_file.write_text(tomlkit.dumps(unmarked), encoding="utf-8")
         click(qtbot, rig.revert_button)

@@ -28,7 +28,7 @@ from ...rig.limits import Breach
 from ..base import BuiltInContext
 from .conditions import Condition
 from .force_control import ForceLaw, ResponseWatch, Tuning, loop_delay, window_problem
-from .rehearsal import ramp
+from .prediction import ramp
 from .tables import Move
 
 START, END = "segment-start", "segment-end"

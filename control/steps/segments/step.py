@@ -24,7 +24,7 @@ from ..sizes import require_within_limits
 from .conditions import Condition, read_condition
 from .force_control import LONGEST_LEAD, Tuning, loop_delay, window_problem
 from .player import END, Moment, Player
-from .rehearsal import HEADROOM, Rehearsal, outline, probe, ramp, rehearsal_rate, worst_places
+from .prediction import HEADROOM, SegmentsPrediction, outline, prediction_rate, probe, ramp, worst_places
 from .tables import MOST_SEGMENTS, Move, Segment, flattened
 
 _POINTS_A_SEGMENT = 1e4
@@ -103,7 +103,7 @@ class SegmentsStep(BaseStep):
         return self._seconds
 
     def _points(self, rig: Rig) -> float:
-        return self.seconds * rehearsal_rate(self.seconds) + _POINTS_A_SEGMENT * len(self._moves)
+        return self.seconds * prediction_rate(self.seconds) + _POINTS_A_SEGMENT * len(self._moves)
 
     def history(self) -> History:
         rate, began, position = _PREVIEW_POINTS / self.seconds, 0.0, 0.0
@@ -153,12 +153,14 @@ class SegmentsStep(BaseStep):
         acceleration = max([tuning.acceleration if tuning else 0.0, *(each.speed / each.blend for each in ramps)])
         # Without a model, the stated stiffness tells where a force leaves the specimen, and nothing of other forces.
         loaded = () if rig.traits.moves_base else tuple(models.values())
-        rehearsals = []
+        predictions = []
         for model in loaded or (Model("spring", k=self.stiffness or 0.0),):
             settings = self.stiffness or 1.0, self.window or 0.0, loop_delay(capabilities.lead, rig)
-            rehearsals.append(Rehearsal(preloaded(model, start.likely, rig), rehearsal_rate(seconds), *settings))
-            rehearsals[-1].follow(self._moves, conditions, start.likely)
-        predicted = [each.forces for each in rehearsals] if loaded else []
+            predictions.append(
+                SegmentsPrediction(preloaded(model, start.likely, rig), prediction_rate(seconds), *settings)
+            )
+            predictions[-1].follow(self._moves, conditions, start.likely)
+        predicted = [each.forces for each in predictions] if loaded else []
         force = widest([NOTHING, *predicted, *self._named_forces(conditions)])
         position, inertia = widest([start.band, *places]), rig.moving_mass * acceleration
         speeds, accelerations = Band(-speed, speed), Band(-acceleration, acceleration)
@@ -166,12 +168,12 @@ class SegmentsStep(BaseStep):
         if rig.traits.moves_base:
             roles = {"base_displacement": position, "base_acceleration": accelerations, "force": NOTHING}
         ends = Band(round(places[-1].low, 12), round(places[-1].high, 12))
-        end = Start(ends, min(max(round(start.likely + rehearsals[0].position, 6), ends.low), ends.high))
-        travel = max(each.positions.high - each.positions.low for each in rehearsals) or None
+        end = Start(ends, min(max(round(start.likely + predictions[0].position, 6), ends.low), ends.high))
+        travel = max(each.positions.high - each.positions.low for each in predictions) or None
         if tuning and (swings := [2 * move.value for move in self._moves if move.action == "amplitude"]):
             travel = max(swings) / tuning.stiffness  # So that these cycles are found, however large the ramps are.
         actuator_force = added(force, Band(-inertia, inertia))
-        likely = added(widest([NOTHING, *(each.positions for each in rehearsals)]), Band(start.likely, start.likely))
+        likely = added(widest([NOTHING, *(each.positions for each in predictions)]), Band(start.likely, start.likely))
         extremes = position, speeds, accelerations, actuator_force, roles
         return Demand(*extremes, start=start, end=end, travel=travel, likely=likely)
 

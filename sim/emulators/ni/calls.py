@@ -301,7 +301,7 @@ class NiCalls:
         self.task(request).began = self._bench.now
 
     def GetErrorString(self, request: Any) -> Reply:
-        return {"error_string": f"Error {request.error_code} of the stand-in server."}
+        return {"error_string": f"Error {request.error_code} of the emulated server."}
 
 
 def _require(given: int, modelled: Any) -> None:

@@ -1,4 +1,4 @@
-"""The stand-in's devices as they are wired to the bench, and the faults that they can be given."""
+"""The emulator's devices as they are wired to the bench, and the faults that they can be given."""
 
 import math
 from collections.abc import Callable
@@ -35,7 +35,7 @@ class NiDevices:
         """The level of each output line that has been driven, by terminal. True is high."""
         self.controller = ExternalController(hardware) if self.output else None
         self.counter_preset = 0
-        """The value from which the counters start, to rehearse their roll-over."""
+        """The value from which the counters start, to test their roll-over."""
         self.watchdog_expired = False
         self.watchdog_expiries = 0
         self.needs_every_expiry_state = False

@@ -24,7 +24,7 @@ class ExternalController:
         """The position in m that it holds. Setting this stands for an operator's move at its own panel."""
 
     def commands(self, levels: Array, running: bool) -> Array:
-        """Give the positions in m that the servo loop is told, for the output's levels in V."""
+        """Give the positions in m that the servo loop receives, for the output's levels in V."""
         if self._waits_for_the_line and not running:
             return np.full(levels.size, self.position)
         positions = self.set_point + self.span * (levels - self._centre) / self._sensitivity

@@ -1,4 +1,4 @@
-"""The products that the stand-in NI server can offer, and its choice of them for a rig file."""
+"""The products that the emulated NI server can offer, and its choice of them for a rig file."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""The properties that the stand-in NI server answers, by NI-DAQmx's attribute numbers."""
+"""The properties that the emulated NI server answers, by NI-DAQmx's attribute numbers."""
 
 import zlib
 from typing import Any

@@ -1,4 +1,4 @@
-"""A stand-in for NI's gRPC device server, which the unpatched `nidaqmx` client talks to."""
+"""An emulator of NI's gRPC device server, which the unpatched `nidaqmx` client talks to."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +18,7 @@ _NEED_NO_DEVICE = ("GetSystemInfo", "GetTaskAttribute", "GetErrorString", "Creat
 
 
 class NiServer:
-    """An emulated NI device server on 127.0.0.1. To rehearse faults, use `devices`, `hang` or `drop`."""
+    """An emulated NI device server on 127.0.0.1. To inject faults, use `devices`, `hang` or `drop`."""
 
     def __init__(self, bench: Bench) -> None:
         self._bench = bench
@@ -65,7 +65,7 @@ class NiServer:
         except DaqmxFailure as failure:
             counts = [(f"ni-samps-per-chan-{key}", str(count)) for key, count in failure.counts.items()]
             context.set_trailing_metadata([("ni-error", str(failure.code)), *counts])
-            context.abort(grpc.StatusCode.UNKNOWN, f"Error {failure.code} of the stand-in server.")
+            context.abort(grpc.StatusCode.UNKNOWN, f"Error {failure.code} of the emulated server.")
 
     def _answer(self, name: str, reply_type: Any, request: Any) -> dict[str, Any] | None:
         if code := self.devices.failures.pop(name, 0):

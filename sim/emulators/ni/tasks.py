@@ -1,4 +1,4 @@
-"""The tasks of the stand-in NI server, as they run on the bench's clock."""
+"""The tasks of the emulated NI server, as they run on the bench's clock."""
 
 import math
 from dataclasses import dataclass, field

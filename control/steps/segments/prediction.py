@@ -52,7 +52,7 @@ def worst_places(moves: Sequence[Move], start: Band, window: float) -> Iterator[
         yield place
 
 
-def rehearsal_rate(seconds: float) -> float:
+def prediction_rate(seconds: float) -> float:
     """Give the rate in Hz at which segments of this duration are predicted."""
     return min(max(_MOST_POINTS / seconds, _LOWEST_RATE), _HIGHEST_RATE)
 
@@ -68,7 +68,7 @@ def probe(model: Model, distance: float, seconds: float) -> tuple[float, bool]:
     return stiffest, keeps_force
 
 
-class Rehearsal:
+class SegmentsPrediction:
     """One model's way through the segments. Positions are in m from where the step begins."""
 
     def __init__(self, model: Model, rate: float, stiffness: float, window: float, latency: float) -> None:
