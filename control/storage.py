@@ -1,20 +1,14 @@
 """The choices by which a step stores less than every sample.
 
-Storing less
-------------
-The sample rate is divided by the largest whole number that leaves at least `storage_rate`. A zero-phase filter passes
-up to 0.3 of the stored rate within 0.02 %, and leaves at most 0.02 % above half of it. `check` needs 10 stored samples
-a cycle, and `analyze` needs 32 for travel and a rainflow count. Drops, earthquakes, noise, stepped sines, hybrid tests
-and friction tests take no `storage_rate`, since their analyses need every sample.
+docs/reference/methods.md has their effects on the analysis. The sample rate is divided by the largest whole number that
+leaves at least `storage_rate`. The filter leaves at most 0.02 % above half of the stored rate. `check` needs 10 stored
+samples a cycle, and `analyze` needs 32 for travel and a rainflow count.
 
-`keep_cycles` stores the chosen cycles and their neighbours. The gaps between them have these effects:
+`keep_cycles` stores the chosen cycles and their neighbours. With gaps between them:
 
-- `analyze`, acceptance and the report's trends have every cycle, but no travel or rainflow count. A `design-law` rule
-  takes a power law, but no model.
-- In `predict` and `fit`, the model starts from rest after each gap, and the first cycle there is left out. A longer
-  memory, such as heat, is lost.
-- Exports and the Review page keep the true time, which jumps over the gaps.
-- `replay` plays one stretch after another, without the departure alarm.
+- A `design-law` rule takes a power law, but no model.
+- `predict` and `fit` leave out the first cycle after each gap.
+- Exports and the Review page keep the true time, and `replay` plays one stretch after another.
 - `RunReader.read` gives NaN in a gap, and a `Recording` has `breaks`.
 
 A cycle of over four million acquired samples is measured from the stored ones, and cannot have `keep_cycles`. A crash

@@ -28,7 +28,10 @@ from pydantic.fields import FieldInfo
 from scipy.constants import g as STANDARD_GRAVITY
 from typer.main import get_command
 
+from damperlab.analysis.acceptance.quantities import QUANTITIES
+from damperlab.analysis.cycles.cycle import PROPERTIES
 from damperlab.cli.app import app
+from damperlab.control.event_kinds import EVENT_KINDS, MARK_KINDS
 from damperlab.models.kinds import TINY, Parameter
 from damperlab.models.library import BUILT_IN
 from damperlab.signals.meanings import meaning_of
@@ -267,7 +270,7 @@ def _parameter_row(parameter: Parameter, is_repeated: bool) -> tuple[str, ...]:
 
 
 def models(*families: str) -> Iterator[str]:
-    """Write a section for each kind of model that these modules define, and then each module's notes."""
+    """Write a section for each kind of model that these modules define."""
     for family in (f"models.built_in.{name}" for name in families):
         defined = [
             each for value in vars(named(family)).values() for each in (value if isinstance(value, tuple) else [value])
@@ -276,7 +279,25 @@ def models(*families: str) -> Iterator[str]:
             rows = [_parameter_row(each, each in kind.term) for each in (*kind.parameters, *kind.term)]
             yield from (f"### `{kind.name}`", f"Equation: {_cell(kind.equation)}.")
             yield table("Parameter|Unit|Range|Default|Meaning", rows)
-        yield from doc(family)
+
+
+def quantities() -> list[str]:
+    """List what an acceptance rule can judge besides the properties of a cycle."""
+    per = {"cycle": "Each cycle", "step": "Each step", "rule": "All the rule's steps"}
+    rows = [
+        (f"`{key}`", each.label, f"Each `{each.kinds[0]}` step" if each.finding else per[each.per])
+        for key, each in QUANTITIES.items()
+        if key not in PROPERTIES
+    ]
+    return [table("Quantity|Meaning|One value for", rows)]
+
+
+def events() -> list[str]:
+    """List the kinds of event, and then those that are also marks."""
+    return [
+        table("About|`kind`", [(subject, _codes(names.split())) for subject, names in EVENT_KINDS.items()]),
+        table("`kind` that is also in `marks`|Meaning", [(f"`{kind}`", text) for kind, text in MARK_KINDS.items()]),
+    ]
 
 
 def presets() -> list[str]:
@@ -316,12 +337,23 @@ def _signature(name: str, function: Any) -> str:
     return name + str(plain).replace("=Ellipsis", "=...")
 
 
+def _entries(section: str) -> list[tuple[str, str, str]]:
+    """Give the names, the type and the meaning of each entry in a section of a NumPy docstring."""
+    return re.findall(r"(?m)^(\S.*?)(?: : (.*))?\n((?: +.*\n?)+)", section)
+
+
+def attributes(name: str) -> list[str]:
+    """Write the table of a class's attributes, from its docstring."""
+    entries = _entries(_sections(named(name))[1]["Attributes"])
+    return [table("Key|Meaning", [(_codes(names.split(", ")), meaning) for names, _, meaning in entries])]
+
+
 def _described(item: Any) -> Iterator[str]:
     text, sections = _sections(item)
     yield text
     rows = []
     for heading, body in sections.items():
-        entries = re.findall(r"(?m)^(\S.*?)(?: : (.*))?\n((?: +.*\n?)+)", body)
+        entries = _entries(body)
         if heading in ("Parameters", "Attributes"):
             rows += [
                 (_codes(name.split(", ")), f"`{kind}`" if kind else "", meaning) for name, kind, meaning in entries
@@ -370,6 +402,7 @@ def api() -> Iterator[str]:
 WRITERS = {
     each.__name__: each for each in (api, commands, doc, keys, kind_list, kinds, models, presets, stored, summaries)
 }
+WRITERS |= {each.__name__: each for each in (attributes, events, quantities)}
 
 
 def written(page: Path) -> str:

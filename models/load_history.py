@@ -1,19 +1,14 @@
 """What a specimen has been through, in so few numbers that each run can store it and any model can follow it.
 
-What models remember
---------------------
-Each run stores the state of every live model, and the load history, which is the turning points of the displacement
-since the campaign began. It keeps at most 256 legs: the latest 64, and the largest loops before them.
+docs/reference/methods.md says where the history is used. It keeps the latest 64 legs, and the largest loops before
+them.
 
 - A live model runs on through rests, holds and jogs. A measured temperature corrects its own at the start of each run.
-- `predict` and `replay` start the model that ran live from its stored state, and so repeat the live prediction.
-- Another model, another rate, a fit, or a model that is changed live first follows the load history.
-- `--resume` follows the load history and then a rest of 2 minutes, as does the specimen of a simulated actuator rig.
-- `check` follows the commands of the earlier steps. A model that softens with heat is checked cold.
-
-The history holds no coil current or normal force. A fit runs through it faster than real time, so heat from earlier
-steps is then known only from the measured temperature. Runs without a load history, and ranges that begin in
-mid-motion, start from rest.
+- A model at another rate, or one that is changed live, follows the history too.
+- `--resume` follows the history and then a rest of 2 minutes, as does the specimen of a simulated actuator rig.
+- `check` follows the commands of the earlier steps.
+- A fit runs through the history faster than real time, which is why the heat of earlier steps is lost.
+- Runs without a history, and ranges that begin in mid-motion, start from rest.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

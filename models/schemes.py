@@ -3,40 +3,24 @@
 G1FP and DFT are from Makris and Constantinou (1990), and the L1 schemes from Koh and Kelly (1985). The time-domain
 schemes sum the past of a series into its fractional derivative with the weights of `scheme_weights`.
 
-The schemes
------------
-- `g1fp` is a Grünwald sum. The error of D^q is of order h, the time step. The paper iterates on the force, but the step
-  is linear in it and is solved directly here. For q = 1 the sum is a backward difference.
-- `l1` joins the samples by lines, and is of order h^(2-q).
-- `l1-quadratic` puts a parabola through three samples, and is of order h^(3-q). Its weights are derived from the
-  parabolas, and not copied from the paper's appendix C. Its first interval is a line, which keeps it exact for a ramp
-  from rest.
-- `l1-windowed` is `l1` over the last `window` seconds, which Koh and Kelly call "shifted".
-- `dft` multiplies the spectrum by the complex stiffness.
+docs/reference/methods.md lists the schemes and their orders. The paper iterates on the force in `g1fp`, but the step is
+linear in it and is solved directly here. For q = 1 that sum is a backward difference. The weights of `l1-quadratic` are
+derived from the parabolas, and not copied from the paper's appendix C. Its first interval is a line, which keeps it
+exact for a ramp from rest.
 
-`dft` takes any linear model, and the others take `spring-pot` and the three fractional kinds. The sums are FFT
-convolutions, so their time grows as n log n. The specimen starts fully relaxed, so an initial displacement loads only
-its static stiffness. The displacement is not smoothed, and a sample that is not finite is refused.
+The sums take `spring-pot` and the three fractional kinds. They are FFT convolutions, so their time grows as n log n.
+The specimen starts fully relaxed, so an initial displacement loads only its static stiffness. The orders hold for a
+smooth start. When the velocity jumps, the force of a `fractional-maxwell` damper has an infinite slope, and every
+time-domain scheme is then of first order.
 
-The orders hold for a smooth start. When the velocity jumps, the force of a `fractional-maxwell` damper has an infinite
-slope, and every time-domain scheme is then of first order.
+Koh and Kelly call `l1-windowed` "shifted". Its window is rounded to whole samples. Beyond the window, the derivative of
+a held displacement U stays at U window^-q / Gamma(1 - q) instead of falling as t^-q. Motion about zero, with several
+cycles in the window, is hardly affected.
 
-The window
-----------
-`window` is 10 s by default, and is rounded to whole samples. Until the record is longer than that, the result is that
-of `l1`. Afterwards a held displacement U never relaxes: its derivative stays at U window^-q / Γ(1 - q) instead of
-falling as t^-q. At a constant velocity, a damper with c0 = 15000, lam = 0.3 and r = 0.6 is 2.4 % low after 100 s.
-Motion about zero, with several cycles in the window, is hardly affected.
-
-DFT
----
-The transform treats the record as periodic, and a fractional model forgets too slowly for zeros alone to separate the
+The DFT treats the record as periodic, and a fractional model forgets too slowly for zeros alone to separate the
 periods. Unlike in the paper, the record is therefore continued smoothly to rest, along a path that cancels its first
-four moments, and padded to eight times its length. It may end displaced and moving: for u = t^4 the wrap-around error
-is under 2e-5 of the peak. This assumes a causal model.
-
-A jump in velocity makes the force ring at the Nyquist frequency. For a dashpot, the error n samples away is about 1 /
-(4 n) of the jump in force. Use an L1 scheme for the first samples of a sudden start.
+four moments, and padded to eight times its length. It may then end displaced and moving. This assumes a causal model.
+After a jump in velocity, a dashpot's error n samples away is about 1 / (4 n) of the jump in force.
 """
 
 import math

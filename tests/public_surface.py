@@ -1,6 +1,5 @@
 """Lists what users may rely on, one promise a line. `python tests/public_surface.py` stores the list anew."""
 
-import ast
 import dataclasses
 import inspect
 import re
@@ -19,6 +18,7 @@ from damperlab.analysis.response import cases, loads
 from damperlab.cli.app import app
 from damperlab.control.campaign import campaign_file as campaign
 from damperlab.control.campaign import matrix, step_kinds
+from damperlab.control.event_kinds import ALL_KINDS
 from damperlab.control.rig import derived
 from damperlab.control.rig import rig_file as rig
 from damperlab.control.rig.kinds import RIG_KINDS
@@ -173,19 +173,9 @@ def _names():
     yield from (f"{entry.group} {entry.name}" for entry in distribution("damperlab").entry_points)
 
 
-def _event_kinds():
-    """Those that the manual lists and the engine's source still names."""
-    root = Path(__file__).parents[1]
-    section = next(root.glob("docs/**/run-format.md")).read_text(encoding="utf-8").partition("## Events")[2]
-    listed = re.findall(r"`([a-z-]+)`", "".join(re.findall(r"(?m)^\|.*", section.partition("\n## ")[0])[2:]))
-    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in root.glob("control/**/*.py"))
-    named = {node.value for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)}
-    return named.intersection(listed)
-
-
 def surface():
     groups = {"python": _python(), "command": _commands("damperlab", get_command(app)), "file": _files()}
-    groups |= {"name": _names(), "event": _event_kinds(), "output": outputs()}
+    groups |= {"name": _names(), "event": ALL_KINDS, "output": outputs()}
     return {f"{group} {line}" for group, lines in groups.items() for line in lines}
 
 

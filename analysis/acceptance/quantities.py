@@ -1,22 +1,7 @@
 """Everything that a rule can judge: each property of a cycle, and the figures of a step or of several steps.
 
-Quantities for acceptance
--------------------------
-A rule can judge every property of a cycle, and two more. `seal_friction` is the mean force along the stroke, W / (4 U),
-so choose a slow step for it. `compression_ratio` is peak compression over peak tension, which is a brace's beta.
-Without `quantities`, the rules `mean`, `reference-cycle` and `degradation` judge `peak_force` and `energy`, and
-`design-law` judges `peak_force`.
-
-The rules `limits`, `design-value`, `lot-mean` and `lot-scatter` can also judge these:
-
-- `max_temperature` and `temperature_rise` of a step are the highest reading of the specimen's thermometers, and the
-  largest rise over the step's first reading.
-- `velocity_exponent` is the slope of log peak force against log velocity over all the rule's steps, with a point for
-  each level.
-- `cumulative_inelastic_deformation` is the sum of 4 (U / Dy - 1) over all the rule's steps.
-- `pulse_peak`, `pulse_duration`, `pulse_velocity_change` and `pulse_deviation` belong to a drop or an imported pulse.
-- `replication_error`, `spectrum_error` and `table_peak` are the NRMSE, the largest error of the spectrum and the peak
-  acceleration of an earthquake's final run.
+docs/reference/findings.md lists them. The figures of a drop also serve an imported pulse, and those of an earthquake
+come from its final run.
 """
 
 from collections.abc import Callable

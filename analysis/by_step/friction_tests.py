@@ -1,19 +1,8 @@
 """The analysis of the four groups of tests on a friction rig.
 
-Friction rig
-------------
-- `free-vibration` gives `natural_frequency_hz`, `log_decrement`, `damping_ratio` and `cycles_used`, from lines through
-  the times of the turning points and the logarithms of the swings. A decay that is not exponential gets a notice.
-- `static-friction` gives `slipped`, `normal_force`, `slip_force` and `friction_coefficient`, from the knee of load
-  against displacement.
-- `forced-vibration` gives `peak_amplification`, `peak_frequency_hz` and the values of the ring-down. Amplification is
-  the mass's absolute motion over the base's. The starting transient is fitted and removed, so short bursts give the
-  steady state.
-- `forced-friction` gives the values of `static-friction`, with `slip_amplitude` and `bursts`. It fits P = F sgn(v) + k
-  u + c v + P0 to the sliding part of the last burst.
-
-All but `static-friction` draw a phase plane. Several friction runs of one kind also give the slope, through zero, of
-slip force against normal force.
+docs/reference/findings.md defines the results. A decay is measured by lines through the times of the turning points and
+the logarithms of the swings, and one that is not exponential gets a notice. The starting transient of a burst is fitted
+and removed, so short bursts give the steady state.
 """
 
 import math

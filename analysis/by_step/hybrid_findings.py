@@ -1,35 +1,13 @@
 """The analysis of the runs of a hybrid test.
 
-Hybrid test
------------
-The probe gives the actuator's gain and delay at each tone. `low_gain`, `low_delay`, `high_gain` and `high_delay` are
-those of the lowest and the highest tone. The test's findings cover the time for which the loop was closed, also in a
-run that stopped early:
+docs/reference/findings.md defines the main results. The probe gives the actuator's gain and delay at its lowest and
+highest tone. The test's findings cover the time for which the loop was closed, also in a run that stopped early. The
+six storeys that drift most are listed, and the chart has all.
 
-- `peak_top_displacement` and `peak_drift_N` belong to the top floor and to storey N. The six storeys that drift most
-  are listed, and the chart has all.
-- `top_nrmse` and `specimen_nrmse` compare the top floor and the specimen's displacement with a wholly numerical
-  solution.
-- `peak_displacement` and `peak_force` are the specimen's.
-- `tracking_error` and `peak_tracking_error` are the NRMSE and the largest difference between measured and target
-  displacement.
-- `actuator_delay` and `residual_delay` are the lags of the measurement behind the command and behind the target.
-- `critical_delay` is the least lag at which a root of the delay equation becomes unstable. A nonlinear damper counts as
-  the spring and dashpot that fit its predicted force. `check --json` gives it as `figures.critical_delay_s`, which is
-  null if no bound is found.
-- `clipped_commands` counts the samples at which the command was limited to `max_speed` or `max_acceleration`.
-- `energy_error` is the largest energy added by tracking error, as a share of the input energy. A positive value feeds
-  the structure.
-- `lateness_99`, `worst_lateness` and `misses` give the loop's timing. A miss is a sample that is a whole period late.
-  All are zero in simulated time.
-- `law` and `law_duty` are the control law and its mean output between off and on.
-- `updates`, `first_update`, `last_update`, `update_misfit` and `update_change.NAME` say how often and when the model
-  was updated, the last fit's NRMSE, and each parameter's change from the start.
-
-The run adds these channels: `target`, the displacement that the structure demands of the specimen;
-`ground_acceleration`; `floor_N`, relative to the ground; `delay`, the lag that is being compensated; `energy_error`;
-and `lateness`, the time by which each sample followed its deadline. All but `lateness` are zero while the loop is open.
-An `external` step adds `solver_time` and `slowed_steps`.
+The critical delay is the least lag at which a root of the delay equation becomes unstable, or null if no bound is
+found. A nonlinear damper counts as the spring and dashpot that fit its predicted force. The lateness is zero in
+simulated time. The loop's other channels are zero while it is open. An `external` step adds `solver_time` and
+`slowed_steps`.
 """
 
 import math

@@ -1,11 +1,7 @@
 """Tells how each segment of a segments step went, from the run's marks.
 
-Segments
---------
 The findings list each segment's start, duration, last position and force, the creep of a force hold, and why it ended.
-`run.json` has the marks `segment-start` and `segment-end`, each with `number`, `action`, `control`, `position` and
-`force`. An end also has the `reason`: `target`, `time`, `cycles`, `until` or `timeout`. A segment that a stop cuts
-short has no end, and the mark `ending` follows it.
+A segment that a stop cuts short has no end, and the mark `ending` follows it.
 """
 
 from ...records.runs.description import Count, Finite, Mark, RunDescription

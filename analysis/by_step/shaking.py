@@ -1,17 +1,9 @@
 """The analysis of shake-table runs: stepped sines, sweeps, noise and earthquakes.
 
-Shake table
------------
-- A `stepped-sine` marks each dwell in `run.json`. It gives the amplification, which is specimen over table
-  displacement, beside each model's. A fractional Kelvin model, `K / m = w0² (1 + 2 xi (i w / w0)^q)`, is fitted to the
-  dwells' complex stiffness. If it misses by over 5 %, as for a sliding mass, `xi` and `q` are left out. A linear
-  specimen's ringing is fitted beside the sine and removed.
-- A `sweep` gives the amplification curve. `noise` gives the transfer function, phase and coherence from command to
-  table and from table to mass. Both transform the whole run, faded over its last 15 %. Coherence dips at a resonance
-  that is narrower than the resolution, and the models' curves are blurred in the same way.
-- An `earthquake` gives the target and the achieved acceleration, and their 5 % damped spectra. The first trial's error
-  is reported as the uncorrected one. The measurement is aligned with the target by cross-correlation, so a pure delay
-  is no error. The NRMSE is taken within the band, and the spectrum from the unfiltered measurement.
+docs/reference/findings.md defines the results. In a stepped sine, a linear specimen's ringing is fitted beside the sine
+and removed. A sweep and noise transform the whole run, faded over its last 15 %, and the models' curves are blurred as
+the measured ones are. An earthquake's first trial gives the uncorrected error. The measurement is aligned with the
+target by cross-correlation, and its spectrum is taken unfiltered.
 """
 
 import math

@@ -1,13 +1,8 @@
 """The analysis of a drop, and of a series of drops.
 
-Drop shock
-----------
-- The peak, duration, velocity change and tolerance are those of the base's pulse.
-- The shock spectra of base and mass are maximax absolute acceleration with Q = 10, unfiltered, up to a tenth of the
-  sample rate.
-- Stroke and force are shown beside each model's response, from rest, to the measured base acceleration alone.
-- Over a series, `c` and `alpha` are the least-squares fit of F = c sgn(v) |v|^alpha to the samples above 5 % of each
-  drop's peak speed. Drops with a clipped sensor, or with another `[specimen]` than the last run's, are left out.
+docs/reference/findings.md defines the results. The shock spectra reach a tenth of the sample rate. Stroke and force are
+shown beside each model's response, from rest, to the measured base acceleration alone. The law of a series is fitted to
+the samples above 5 % of each drop's peak speed. Drops with another `[specimen]` than the last run's are left out.
 """
 
 import math

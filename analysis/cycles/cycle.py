@@ -39,7 +39,7 @@ class Cycle:
     """One closed loop, from a crossing of its mid displacement to the next in the same direction.
 
     `cycle["energy"]` gives a property by its key. What the record cannot give is NaN, such as the frequency without a
-    time column. docs/reference/analysis.md has the definitions in full.
+    time column. docs/reference/methods.md says how cycles are found.
 
     Attributes
     ----------

@@ -1,19 +1,9 @@
 """Notices when the measured force departs from the predicted one.
 
-The departure alarm
--------------------
-At each turning point, the last two strokes give a gain, which is the least-squares slope of measured against predicted
-force, and the share of the force that no gain explains. Samples are weighted by travel, so rest does not count, and a
-force offset has no effect. The first cycle of each different motion is the baseline. The alarm is raised if:
-
-- the gain differs from the baseline's by more than `tolerance`;
-- the unexplained share has risen by more than 1.5 times `tolerance`; or
-- the gain is further from 1 than `gross`, or than 1.5 times `gross` once a run has begun well. This is reported once in
-  a run.
-
-The allowance widens with the force's noise. It also widens with the difference in amplitude and frequency from the
-baseline, and more so for a poor model. Strokes under a tenth of the step's travel are not judged, nor are pairs that
-differ by over about 30 %, as in a taper. A ramp-and-hold has only one cycle, and so no baseline of its own.
+docs/reference/methods.md has the conditions of the alarm. Samples are weighted by travel, so rest does not count, and a
+force offset has no effect. A gross departure is reported once in a run. The allowance for a different amplitude and
+frequency is wider for a poor model. Two strokes that differ by over about 30 % are taken as a taper. A ramp-and-hold
+has only one cycle, and so no baseline of its own.
 
 Baselines carry over between steps of the same kind, and are learnt again after an alarm. A replay uses the run's model
 and tolerances, and only that run's baselines. It always warns, whatever `enabled` and `action` were.

@@ -1,13 +1,8 @@
 """Estimates a model's parameters again for each cycle.
 
-Parameter drift
----------------
-One cycle of a sine determines two numbers of a linear model. The estimate therefore covers the first two parameters
-that have a unit, such as `c0` and `lam`, or the first of each of up to three parts of a sum. The three previous cycles
-initialise the state. Regularisation keeps unidentifiable parameters near the file's values.
-
-The window makes the estimates from the live buffer, in a process of the lowest priority. A long cycle is thinned to
-between 2048 and 4096 samples. If the process falls behind, it skips to the newest cycle.
+docs/reference/methods.md says which parameters. The three previous cycles initialise the state. The window makes the
+estimates from the live buffer, in a process of the lowest priority. A long cycle is thinned to between 2048 and 4096
+samples. If the process falls behind, it skips to the newest cycle.
 """
 
 import math

@@ -1,12 +1,8 @@
 """A model's force for a measured motion, and its error.
 
-Notes
------
-Differentiation amplifies noise, so a model is given the value and the slope of a local fifth-degree polynomial. This
-filter is flat within 0.1 % up to about a third of its bandwidth. It looks ahead, and every other channel is delayed
-equally, so force and displacement keep their phase. During a test the bandwidth is at least 26.5 Hz, which keeps that
-delay within 40 ms. A run stores its bandwidth, so a replay repeats its prediction. For other files the bandwidth is
-chosen from the displacement's noise and spectrum, and clean data is not filtered.
+The smoothing filter of docs/reference/methods.md gives the model both a value and a slope. It looks ahead, so every
+other channel is delayed equally. The least bandwidth of a test keeps that delay within 40 ms. A run stores its
+bandwidth, so a replay repeats its prediction. Clean data from another file is not filtered.
 
 Where the slope stays within its own noise, a friction model would chatter. There the model is given a slower estimate
 of the velocity, and exactly zero at rest. A very slow reversal is therefore detected a few micrometres late.

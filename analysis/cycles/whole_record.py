@@ -1,16 +1,15 @@
 """The quantities of a whole force-displacement record, gathered block by block.
 
-Irregular records
------------------
-- A reversal must exceed ten times the noise and 0.1 % of the range, or 2 % in a `sine` or `triangle` step. A lone
-  reversal of under a tenth of its stroke, such as backlash in a pause, makes no cycle.
+docs/reference/methods.md defines them. These rules cover irregular records:
+
+- A lone reversal of under a tenth of its stroke, such as backlash in a pause, makes no cycle.
 - A protocol that goes negative first is mirrored.
 - If no cycle of a level is steady, the level's mean is that of the cycles at its frequency. No mean spans levels.
-- A missing sample spoils only its own cycle. A lone one in a file's displacement is interpolated, with a notice.
-- Without a time column, the results that need time are null, and `fit` and `predict` refuse a rate-dependent model.
-- A drifting centre lengthens one stroke, so a drift of 5 % of U a cycle changes U and W by about 1.5 %.
-  A notice says so.
+- A lone missing sample in a file's displacement is interpolated, with a notice.
+- Without a time column, the results that need time are null.
+- A drifting centre lengthens one stroke, and so changes the amplitude and the energy. A notice says by how much.
 - Only a sine's peaks and area are corrected for what falls between its samples.
+- The cumulative travel is the sum of the strokes, so that noise adds nothing.
 """
 
 import math

@@ -1,15 +1,9 @@
 """Sizes viscoelastic dampers by the procedure of Chang, Lin and Lai.
 
-Sizing viscoelastic dampers
----------------------------
-1. The target is the damping of the first mode, including the frame's own.
-2. `--brace-ratio` and `--loss-factor` give the loss factor of damper and brace together.
-3. The structure file's dampers give the places, angles and counts. Without any, each storey gets one. The frame's share
-   of the base shear is given without the code's factor B.
-4. The stiffness of that assembly follows from the modal strain energy.
-5. The stiffness of damper and brace follow from it, the thickness from `--stroke` and `--strain`, and the area from the
-   storage modulus.
-6. The check gives damping against temperature and, with `--earthquake`, displacement, drift and shear by CQC.
+docs/reference/methods.md has the procedure in outline. The brace ratio and the material's loss factor give the loss
+factor of damper and brace together. The structure's dampers give the places, angles and counts. Without any, each
+storey gets one. The check gives damping against temperature and, for an earthquake, displacement, drift and shear by
+CQC.
 """
 
 import math

@@ -1,17 +1,10 @@
 """Builds a viscoelastic material's master curve from sine tests at several temperatures.
 
-Master curves
--------------
-Each isotherm is shifted to the least mean square gap in log storage from its neighbour. Results within 1.5 K count as
-one temperature. From runs, the first three steady cycles at each frequency are used. The model is a non-negative Prony
-series with the WLF law, and its NRMSE is over all rows, each at its own temperature.
+docs/reference/methods.md has the method. A shift minimises the mean square gap between two isotherms. From runs, the
+first three steady cycles at each frequency are used. The NRMSE is over all rows, each at its own temperature. The
+geometry gives G = K thickness / (layers area).
 
-A table needs `temperature`, `frequency`, and `storage_stiffness` or `storage_modulus`, with `loss_stiffness`,
-`loss_modulus` or `loss_factor`. Headings such as `T (degC)`, `G' (MPa)` and `E_loss` are recognised. Name others with
-`--map loss_modulus=4:MPa`. The geometry gives G = K thickness / (layers area). From moduli without a geometry, the
-model is that of 1 m² of material, 1 m thick.
-
-With `--json`, `temperatures` ascend in °C, and `log10_shifts` are positive below the reference. `c2` is in K,
+In the JSON, `temperatures` ascend in degC, and `log10_shifts` are positive below the reference. `c2` is in K,
 `activation_energy` in J/mol, and each law's `rms` error in decades.
 """
 

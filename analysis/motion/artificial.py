@@ -1,17 +1,10 @@
 """Artificial earthquakes that match a target spectrum.
 
-Notes
------
-The design spectrum rises from the peak ground acceleration to a plateau 2.5 times as high at 5 % damping, and then
-falls as 1/T and 1/T². Its corners are by default at 0.15, 0.5 and 2 s. This is a generic shape, so give your own
-building code's values where they matter. A target is interpolated on log-log axes.
+docs/reference/methods.md has the default target, which is given at 5 % damping and falls as 1/T and 1/T^2 after its
+plateau. A target is interpolated on log-log axes, and a miss of over 10 % at any matched period gives a notice.
 
 The record builds up over its first 15 %, stays strong until 55 % and then decays. Its velocity and displacement end at
 zero. It needs a duration of twice the longest period, and four samples in the shortest.
-
-The spectrum is matched at 14 periods an octave, and a miss of over 10 % at any of them gives a notice. In between the
-match is looser. For 20 s at 200 Hz with seeds 0 to 3, checked at 300 periods, the scatter about the target is 2 %, and
-the extremes are -12 % and +7 %.
 """
 
 import math

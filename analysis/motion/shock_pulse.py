@@ -1,17 +1,8 @@
-"""One shock pulse, measured against a half-sine. See docs/reference/pulse.md.
+"""One shock pulse, measured against a half-sine. See docs/reference/methods.md.
 
-Method
-------
-- The peak is the largest magnitude after filtering, measured from the reading at rest.
-- The duration is the time above 10 % of the peak, divided by 0.936 as for a half-sine.
-- The velocity change runs from the lowest to the highest velocity between 0.4 durations before the pulse and 0.1 after
-  it, which leaves out the fall.
-- A pulse is within tolerance if it stays in the band from 0.4 durations before it to one after it, its velocity change
-  is near 2 A D / pi, and it is not clipped.
-- A pulse is clipped if a sensor reached 99.8 % of its input range, or if its top is flat. An amplifier that saturates
-  softly below the input's range is not detected.
-- The filter is a fourth-order Butterworth that is run both ways. It has no phase error, and halves the amplitude at the
-  cutoff.
+The peak is the largest magnitude after filtering, measured from the reading at rest. The velocity change runs from the
+lowest to the highest velocity in its window, which leaves out the fall, and its nominal value is 2 A D / pi. The shape
+is judged from 0.4 durations before the pulse to one after it.
 """
 
 import math

@@ -5,16 +5,9 @@ Smallwood's ramp-invariant filter. It is written for the complex mode z' = s z -
 s = w (-zeta + i sqrt(1 - zeta^2)), which keeps its precision at long periods. Im(s^k z) / Im(s) is the relative
 displacement for k = 0, the relative velocity for k = 1 and the absolute acceleration for k = 2.
 
-What is calculated
-------------------
-The values are true peaks of either sign, and not pseudo-values: relative displacement, relative velocity and absolute
-acceleration. Each oscillator is at rest at the first sample, and the solution is exact for an acceleration that is
-linear between samples. Peaks between samples count, and so does the free vibration after the record. Nothing is
-filtered and no offset is removed, so a record that starts or ends far from zero acts as a step.
-
-The default periods are 0, which gives the record's peak, and 100 periods from 0.02 to 10 s. A shock spectrum has 12
-frequencies to the octave up to a tenth of the sample rate, over 2 to 4 decades as the record's length allows. A record
-with a gap, or without an acceleration in a known unit, is refused.
+Each oscillator is at rest at the first sample, and peaks between samples count. The default periods are 0, which gives
+the record's peak, and 100 periods from 0.02 to 10 s. A shock spectrum has 12 frequencies to the octave up to a tenth of
+the sample rate, over 2 to 4 decades as the record's length allows.
 """
 
 import math

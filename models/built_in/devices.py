@@ -1,7 +1,5 @@
 """Self-centring braces, oil dampers with a relief valve, and viscous mass dampers.
 
-Notes
------
 In `oil-damper`, p = 0 caps the force. The storage stiffness of `viscous-mass` can be negative.
 """
 

@@ -1,10 +1,7 @@
 """Fluid viscous dampers.
 
-Notes
------
 The series model is integrated implicitly. The rule is trapezoidal for a soft spring and tends to backward Euler for a
-stiff one, so the force does not ring. For a 1 Hz sine at 4096 Hz it is within 0.1 % of the peak force of a converged
-solution. With a small `alpha` and no spring, noise in the velocity gives large forces at rest.
+stiff one, so the force does not ring.
 """
 
 import math

@@ -1,14 +1,8 @@
 """Fractional-derivative models, each of which runs as a bank of Maxwell branches.
 
-Notes
------
-A fractional model runs as a spring, a dashpot and about 30 Maxwell branches. Their weights come from non-negative least
-squares on the relative error of K, from 0.0001 Hz to the Nyquist frequency, which keeps the model passive. Each branch
-is exact for a velocity that is linear over a sample.
-
-At 4096 Hz, the relative error in K of a spring-pot with q = 0.5 is 3e-6 at 2 Hz, 2e-5 at 20 Hz, 1e-4 at 50 Hz and 4e-3
-at 200 Hz. With q = 0.9 it is 2e-6, 1e-4, 7e-4 and 1e-2. `fractional-maxwell` needs r <= q, and
-`fractional-standard-linear-solid` needs b <= a.
+The weights of a spring, a dashpot and the branches come from non-negative least squares on the relative error of K,
+from 0.0001 Hz to the Nyquist frequency, which keeps the model passive. Each branch is exact for a velocity that is
+linear over a sample. `fractional-maxwell` needs r <= q, and `fractional-standard-linear-solid` needs b <= a.
 """
 
 import numpy as np

@@ -1,14 +1,8 @@
 """Friction models.
 
-Notes
------
-The slip force of every kind is `slip_force` + `mu` N. N is the measured normal force, or else the parameter
-`normal_force`, and a negative N counts as 0.
-
-- `coulomb` sticks again once the force falls below 0.9 of the slip force, so noise in a slide causes no second
-  breakaway.
-- `switching-friction`, `ramped-friction` and `smooth-friction` hold no force at rest.
-- `lugre` applies `sigma1` only while that term dissipates energy. As published, it can also create energy.
+A negative normal force counts as 0. `coulomb` sticks again once the force falls below 0.9 of the slip force, so noise
+in a slide causes no second breakaway. `lugre` applies `sigma1` only while that term dissipates energy. As published, it
+can also create energy.
 """
 
 import math

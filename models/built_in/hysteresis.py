@@ -1,14 +1,10 @@
 """Friction models that turn from one direction of slip to the other smoothly, or through backlash.
 
-Notes
------
-These kinds have the same slip force as the other friction models.
+`sliding-bearing` lets the speed set the limit of the force but not its slope, which keeps it passive. It therefore
+reverses more stiffly than equations 5-5 and 5-6 of Makris and Constantinou (1990).
 
-- `sliding-bearing` lets the speed set the limit of the force but not its slope, which keeps it passive. It therefore
-  reverses more stiffly than equations 5-5 and 5-6 of Makris and Constantinou (1990). For their bearings at 10 mm and
-  1 Hz it differs from them by 0.4 % while sliding, 0.2 % in energy, and an NRMSE of 5 % overall.
-- In `backlash-friction` with `build_up`, a band or rope goes slack at each reversal, and its slip force grows back with
-  the square of the travel.
+In `backlash-friction` with `build_up`, a band or rope goes slack at each reversal, and its slip force grows back with
+the square of the travel.
 """
 
 import math

@@ -1,11 +1,4 @@
-"""Friction pendulums, and lead-rubber bearings that weaken as the lead heats.
-
-Notes
------
-`lead-rubber` predicts the lead's temperature, and loses strength by exp(-0.0069 per K of its rise). The lead's
-`heat_capacity` is its volume times 1.456 J/K/cm^3. No heat leaves it without a `core_diameter`. Conduction counts time
-from the first heating, so the model suits one burst of motion.
-"""
+"""Friction pendulums, and lead-rubber bearings that weaken as the lead heats."""
 
 import math
 from typing import Any

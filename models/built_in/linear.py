@@ -1,7 +1,5 @@
 """Springs and dashpots, alone and combined.
 
-Notes
------
 A `generalised-maxwell` model has up to 50 terms. The `hysteretic` kind is not causal, so it cannot run in time.
 """
 

@@ -1,18 +1,12 @@
 """Magnetorheological dampers, whose force follows the voltage or the current of a coil.
 
-Notes
------
-These kinds take a `control`, which is the coil's voltage or current. It comes from a column (`--map control=Y:V`), a
-channel with that role, or the rig's only output in V or A. Where there is none, `inputs = { control = "1 A" }` in the
-model file holds it constant. A campaign's forces are checked at the highest value that any of its steps sets.
+docs/reference/models.md says where the control comes from. A campaign's forces are checked at the highest value that
+any of its steps sets. A fit sets the full control from the data, and fits tests at several constant currents as one
+model, in which the lags keep their defaults. With `full_voltage` = 1 V, published values of `mr-spencer` can be used as
+they are.
 
-Give `full_voltage` or `full_current`. The field s follows the control over that value, with a lag. A fit sets the value
-from the data, and fits tests at several constant currents as one model, in which the lags keep their defaults. With
-`full_voltage` = 1 V, published values of `mr-spencer` can be used as they are.
-
-The weights of `mr-bank` are not negative, and stop growing at 1.5 times the full control. Two levels of control cannot
-validate a model between them, and a fit then warns. If it is fitted to a switched voltage, its `exponent` describes the
-coil's delay and not the force at a steady voltage.
+The weights of `mr-bank` are not negative, and stop growing at 1.5 times the full control. If it is fitted to a switched
+voltage, its `exponent` describes the coil's delay and not the force at a steady voltage.
 """
 
 import math

@@ -1,11 +1,8 @@
 """A rubber bearing that softens with strain.
 
-Notes
------
 The strain is the displacement over the thickness of all the rubber. A larger peak counts as it grows, and a smaller one
 from the next zero crossing, so the force has no jump. A peak below `least_strain` is taken as noise, and the factor on
-k is at least 0.05. Strain is counted from zero displacement, so cycles about an offset that never cross zero keep the
-largest peak.
+k is at least 0.05.
 """
 
 import math

@@ -1,13 +1,7 @@
 """Yielding steel, as in a buckling-restrained brace or a plate damper. None of these depends on the rate.
 
-Notes
------
-In `steel`, each back-stress X_n grows to `back1`, `back2` and so on over the plastic travel `travel1`, `travel2` and so
-on. Likewise R grows to `isotropic` over `isotropic_travel`, and S to `softening` over `softening_travel`.
-
-`Steel02` of OpenSees overshoots after each small reversal, so `menegotto-pinto` takes a reversal below `least_reversal`
-yield displacements as noise. With 0 it is the same as `Steel02`. An `a1` above `a3` makes compression stronger than
-tension.
+`Steel02` of OpenSees overshoots after each small reversal, which is why `menegotto-pinto` has `least_reversal`. An `a1`
+above `a3` makes compression stronger than tension.
 """
 
 import math

@@ -1,10 +1,4 @@
-"""A Prony series whose relaxation times follow temperature.
-
-Notes
------
-T is the measured temperature at each sample, or else `ambient`. The model does not heat itself, and warns outside
-`valid_from` to `valid_to`. `damperlab master-curve` writes such a model.
-"""
+"""A Prony series whose relaxation times follow temperature."""
 
 import math
 from typing import Any

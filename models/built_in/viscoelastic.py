@@ -1,17 +1,11 @@
 """A viscoelastic shear damper that softens as it heats itself.
 
-Notes
------
-The defaults are those of 3M ISD110 at 20 % strain. The heat capacity is an assumption, since the paper gives none.
+The defaults are those of 3M ISD110 at 20 % strain. The paper gives no heat capacity. No causal model with one term
+gives both its G' and its loss factor, as docs/reference/models.md warns.
 
-**The model matches G' but not the loss factor.** It is a spring-pot, whose loss factor is tan(q pi / 2) = 0.93. The
-paper gives about 1.2, so the loss stiffness and the energy per cycle are 23 % low. No causal model with one term gives
-both.
-
-The temperature is uniform, and rises by the dissipated energy over the heat capacity. A measured temperature sets only
-the start. With the softening s = G'(T) / G'(20 degC), the force is P = sqrt(s) c D^q w, where dw = sqrt(s) du. In this
-form cooling under load creates no energy. Below 1 degC the law is held constant, since it is singular at 0. G' does not
-depend on strain. A sum reports the temperature of its first viscoelastic part.
+The temperature is uniform. With the softening s = G'(T) / G'(20 degC), the force is P = sqrt(s) c D^q w, where dw =
+sqrt(s) du. In this form cooling under load creates no energy. Below 1 degC the law is held constant, since it is
+singular at 0. G' does not depend on strain. A sum reports the temperature of its first viscoelastic part.
 """
 
 import math

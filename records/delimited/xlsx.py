@@ -2,14 +2,9 @@
 
 A sheet's rows become tab-separated lines, so that headers are understood as in text.
 
-Workbooks
----------
-A sheet is read by the same rules as text, and may hold a time history or a table of harmonic results. Numbers may be
-stored as text, a formula gives its saved value, and dates are read to the millisecond. Sheets of notes are skipped, and
-several sheets of data need `--part`.
-
-A workbook is refused if it unpacks to over 16 MiB and over 100 times its size, or if its parts other than sheets and
-pictures exceed 512 MiB. Save an xls file, or a workbook with a password, again as plain xlsx.
+Numbers may be stored as text, and dates are read to the millisecond. Sheets of notes are skipped, and several sheets of
+data need `--part`. A workbook is refused if it has a password, if it unpacks to over 16 MiB and over 100 times its
+size, or if its parts other than sheets and pictures exceed 512 MiB.
 """
 
 import datetime

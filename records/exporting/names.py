@@ -1,7 +1,5 @@
 """Makes the names that users typed legal and unique for each format.
 
-Exported names
---------------
 The description keeps each name as it was typed. In the data, a repeated name in any letter case becomes `name_2`.
 
 - In CSV and xlsx, a name that does not identify its role, such as `ch 4`, is replaced by the role. Another channel that

@@ -1,29 +1,19 @@
 """Exports recorded data, choosing the writer by the format.
 
-Exported data
--------------
-Each channel is written with its name, role and unit. A run adds the sensor, sensitivity, capacity, offset, serial
-number, calibration date and tare. The tare is in the exported unit, and has already been subtracted. `damperlab_format`
-(1) is the version of this description, and a `.mat` or `.h5` export of a later version is refused on reading.
+docs/reference/formats.md has each layout. A run's channels are described with their sensor, sensitivity, capacity,
+offset, serial number, calibration date and tare, which is in the exported unit. `damperlab_format` (1) is the version
+of this description, and a `.mat` or `.h5` export of a later version is refused on reading. Exports to MATLAB, HDF5 and
+UFF read back with their roles, units, pauses and SIMULATED mark.
 
-- CSV has one heading row such as `force (N)`, commas, UTF-8 and all digits. The description is in `NAME.csv.json`.
-  Simulated data get a last column `SIMULATED` of ones.
-- A workbook has the sheets `data`, `channels` and `about`, with 16 digits. Simulated data get that column, a red tab
-  and a page header. After 1,048,575 rows it continues in `data 2` and so on, which `--part` reads back one at a time.
-  More than 16,384 columns are refused.
-- A MATLAB file is of level 5, with a column vector for each channel and the structs `units`, `channels` and `about`.
-  Simulated data get the variable `SIMULATED`. A variable of over 2 GB (268 million samples) is refused; export HDF5
-  instead, and read it with `h5read`.
-- HDF5 has a dataset for each channel, described by attributes, and the root attribute `SIMULATED`.
-- UFF has a text dataset 58 for each channel, with 13 digits, and 7 for the time step and the start. It needs a sample
-  rate, and takes at most 2,147,483,647 samples. Units stand only in the axis labels, so keep to SI for a program that
-  ignores them. ID lines 1 to 5 hold the description, cut to 80 ASCII characters with a notice, and line 2 the SIMULATED
-  mark.
+- CSV has all digits, and a last column `SIMULATED` of ones for simulated data.
+- A workbook has 16 digits and at most 16,384 columns. Simulated data get that column, a red tab and a page header.
+- MATLAB marks simulated data with the variable `SIMULATED`, and HDF5 with that root attribute.
+- UFF has 13 digits, and 7 for the time step and the start. It needs a sample rate, and takes at most 2,147,483,647
+  samples. ID lines 1 to 5 hold the description, cut to 80 ASCII characters with a notice, and line 2 the SIMULATED
+  mark. A pause starts a new dataset.
 
-Both ends of a range are included, and time is not reset to zero. An imported record does not keep the length of its
-pauses. At each pause the exported time advances by one second, or by ten samples if that is longer, and UFF starts a
-new dataset. `--from` and `--to` count time without the pauses. A record without a rate gets a `segment` column instead.
-A run is read in blocks of 2 MB, and any other file is loaded whole.
+Both ends of a range are included, and `--from` and `--to` count time without the pauses. A record without a rate gets a
+`segment` column. A run is read in blocks of 2 MB, and any other file is loaded whole.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,13 +1,8 @@
 """Chooses one of a file's tables, since channels with another length or rate cannot share a recording.
 
-Files with several parts
-------------------------
-Channels of one group, length and rate form a part, and only one part is read. Without `--part`, it is the one with the
-columns that `--map` names, or else one with a force and a displacement, or else the largest. A notice lists the parts.
-
-TDMS channels of one group and rate are aligned by `wf_start_time` and `wf_start_offset`, with linear interpolation if
-needed, and cut to the time that they share, with a notice. They stay separate parts if they share half or less, or if
-their lengths differ by more than about 2 % beyond the delay.
+docs/reference/formats.md says which is chosen. TDMS channels of one group and rate are aligned by `wf_start_time` and
+`wf_start_offset`, with linear interpolation if needed. They stay separate parts if they share half of their time or
+less, or if their lengths differ by more than about 2 % beyond the delay.
 """
 
 import math

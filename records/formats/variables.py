@@ -1,15 +1,8 @@
 """Turns the named arrays of a MATLAB, HDF5, NumPy or JSON file into tables, with their names, units and rate.
 
-Names, units and rate in MATLAB, HDF5, NumPy and JSON
------------------------------------------------------
-- A vector's unit comes from its attribute `unit` or `units`, from `force_unit` or `units.force` beside it, or from its
-  name, as in `force_kN`.
-- A matrix's names come from a list `columns`, `names`, `channels`, `labels` or `header`, and its units from a list
-  `units`. In JSON they may be its first rows. Its samples run along its longer side unless its names say otherwise.
-- The rate comes from `fs`, `rate`, `sample_rate`, `sampling_freq`, `dt`, `time_step` and the like, on the array or
-  above it. A rate is in Hz and a step in s unless a unit is stated. A time column takes precedence over both.
-
-Columns without names are never guessed. `damperlab info` lists them, with any units that the file states.
+docs/reference/formats.md has the usual names. A unit may also come from `units.force` beside the vector. In JSON, a
+matrix's names and units may be its first rows. Its samples run along its longer side unless its names say otherwise.
+The rate may stand on the array or above it, and may state its unit. Columns without names are never guessed.
 """
 
 import re

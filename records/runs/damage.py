@@ -1,18 +1,12 @@
 """Tells which samples of a segment are damaged, and never takes a true zero for damage.
 
-Damage
-------
-A failing disk or copy can leave a page of zeros anywhere in `data.tdms`. DamperLab gives NaN for the lost samples and
-keeps the rest, even beyond a destroyed header. The run then counts as `interrupted`, and its cause names the times and
-the channels. Damage to a header or to `time` alone loses nothing, and gives a notice. A file that ends in zeros is read
-up to its last whole row.
+A failing disk or copy can leave a page of zeros anywhere in `data.tdms`. The rest is kept, even beyond a destroyed
+header. Damage to a header or to `time` alone loses nothing, and gives a notice. A file that ends in zeros is read up to
+its last whole row.
 
 With `segments.crc`, any change in a channel is found. A change that is not a stretch of zeros costs that channel its
 segment. Without that file, zeros are found if they reach a header or `time`, cut a number in two, or fill whole pages
 amid other values. A page that begins or ends within true zeros can then go unnoticed.
-
-A file of up to 16 MB and under 1000 segments is checked when it is opened. A longer one is checked as it is read, so
-its status changes only then, with a note in the terminal and a warning in Python.
 """
 
 from collections.abc import Iterator

@@ -1,12 +1,8 @@
 """Finds samples that are no measurement: overload codes, dropouts to zero, and a clipped force.
 
-Bad samples
------------
-These become missing samples, and a notice names their lines:
-
-- an overload code, which is a value of 1e30 or more, or one such as -9999 or 32767 that lies off the curve;
-- a dropout, which is up to 20 exact zeros off the curve of a displacement or a force;
-- a clipped force, which is a flat extreme that has no noise, or that ends in a corner away from a reversal.
+An overload code is a value of 1e30 or more, or one such as -9999 or 32767 that lies off the curve. A dropout is up to
+20 exact zeros off the curve of a displacement or a force. A clipped force is a flat extreme that has no noise, or that
+ends in a corner away from a reversal.
 """
 
 from collections.abc import Mapping, Sequence

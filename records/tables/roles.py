@@ -1,25 +1,11 @@
 """Gives columns their roles, from their usual names or from `--map`.
 
-Roles of columns
-----------------
-A column takes a role if its name suggests one and its unit fits. These are some of the names:
+docs/reference/formats.md has the main rules. A column in engineering units is preferred to one in volts. A time column
+without a unit is not read as seconds if it could count dates in days. Any other column without a unit, or one of two
+equally likely columns, gets the role `other`.
 
-- `time`: time, t, Zeit, and any column of clock times
-- `displacement`: displacement, disp, stroke, position, LVDT, Weg, x, u, ux
-- `velocity`: velocity, vel, speed, v
-- `acceleration`: acceleration, accel, acc, a
-- `force`: force, load, Kraft, F, P, Fh
-- `normal_force`: normal force, clamping force, preload
-- `control`, in V or A: control
-- `temperature`: temperature, temp
-
-A table's only length and only force become its displacement and force under other names too, with a notice. A column in
-engineering units is preferred to one in volts. Names with words such as predicted, command, setpoint, Soll or peak take
-no role.
-
-Only a `time` column may lack its unit. If it advances by 0.05 or less, it is read as seconds with a notice, unless it
-could count dates in days (`--map time=1:d`). Any other column without a unit, or one of two equally likely columns,
-gets the role `other`.
+A unit in `--map` may carry a factor, as in `acceleration=2:1000*g`. There `kg` means the same for an acceleration, but
+never in a file's own header.
 """
 
 import re

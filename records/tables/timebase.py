@@ -1,17 +1,9 @@
 """Turns time stamps into a sample rate, seeing through rounding, marking gaps and resampling uneven steps.
 
-Time columns
-------------
-- A file without a time column gives a record without time, unless `--rate` is given.
-- Of several time columns, the one that never restarts is used.
-- Rounded time stamps give the true rate: 1024 Hz written to the millisecond is read as 1024 Hz.
-- The record is split at a pause, at lost rows, where the clock restarts, and at a row that lacks its time, motion or
-  force. Uneven steps are resampled linearly at the usual step. Each of these gives a notice.
-
-Clock times have 12 or 24 hours. They may have a zone offset, and a date in the same cell or the one beside it:
-`2024-03-01T10:15:00.5+01:00`, `04/29/2022 12:11:14.596 PM` or `29-Apr-2022 12:11:14`. The order of day and month
-follows from a day above 12, or from a clock that runs through midnight. Otherwise a file with several dates needs
-`--day-first` or `--month-first`.
+Of several time columns, the one that never restarts is used. A row that lacks its time, motion or force also splits the
+record. A clock time's date may be in the same cell or the one beside it. The order of day and month follows from a day
+above 12, or from a clock that runs through midnight. Otherwise a file with several dates needs `--day-first` or
+`--month-first`.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -50,3 +50,12 @@ def test_parameters_take_units_that_depend_on_the_orders():
 def test_bad_parameters_are_refused(parameters, cause):
     with pytest.raises(InputError, match=cause):
         Model("fractional-maxwell", **parameters)
+
+
+@pytest.mark.parametrize("q", [0.5, 0.9])
+@pytest.mark.parametrize(("frequency", "error"), [(2, 1e-5), (50, 1e-3), (200, 1.5e-2)])
+def test_a_spring_pot_has_the_error_that_the_manual_gives(q, frequency, error):
+    t = np.arange(15 * 4096) / 4096
+    force = Model("spring-pot", c=3, q=q).force(np.sin(2 * np.pi * frequency * t), 4096)
+    last = slice(-4097, -1)
+    assert abs(first_harmonic(t[last], force[last], frequency) / (3 * (2j * np.pi * frequency) ** q) - 1) < error
