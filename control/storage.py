@@ -12,8 +12,7 @@ samples a cycle, and `analyze` needs 32 for travel and a rainflow count.
 - `RunReader.read` gives NaN in a gap, and a `Recording` has `breaks`.
 
 A cycle of over four million acquired samples is measured from the stored ones, and cannot have `keep_cycles`. A crash
-loses the last 13 stored samples, which are still in the filter. It also loses the samples of cycles that were not yet
-chosen, including the last ones, but not their properties.
+loses the last 13 stored samples, which are still in the filter.
 """
 
 import math

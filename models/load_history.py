@@ -8,7 +8,6 @@ them.
 - `--resume` follows the history and then a rest of 2 minutes, as does the specimen of a simulated actuator rig.
 - `check` follows the commands of the earlier steps.
 - A fit runs through the history faster than real time, which is why the heat of earlier steps is lost.
-- Runs without a history, and ranges that begin in mid-motion, start from rest.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

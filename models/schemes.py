@@ -9,9 +9,8 @@ derived from the parabolas, and not copied from the paper's appendix C. Its firs
 exact for a ramp from rest.
 
 The sums take `spring-pot` and the three fractional kinds. They are FFT convolutions, so their time grows as n log n.
-The specimen starts fully relaxed, so an initial displacement loads only its static stiffness. The orders hold for a
-smooth start. When the velocity jumps, the force of a `fractional-maxwell` damper has an infinite slope, and every
-time-domain scheme is then of first order.
+The specimen starts fully relaxed, so an initial displacement loads only its static stiffness. A jump in velocity lowers
+the order because it gives the force an infinite slope.
 
 Koh and Kelly call `l1-windowed` "shifted". Its window is rounded to whole samples. Beyond the window, the derivative of
 a held displacement U stays at U window^-q / Gamma(1 - q) instead of falling as t^-q. Motion about zero, with several

@@ -1,8 +1,7 @@
 """The analysis of the runs of a hybrid test.
 
 docs/reference/findings.md defines the main results. The probe gives the actuator's gain and delay at its lowest and
-highest tone. The test's findings cover the time for which the loop was closed, also in a run that stopped early. The
-six storeys that drift most are listed, and the chart has all.
+highest tone. The six storeys that drift most are listed, and the chart has all.
 
 The critical delay is the least lag at which a root of the delay equation becomes unstable, or null if no bound is
 found. A nonlinear damper counts as the spring and dashpot that fit its predicted force. The lateness is zero in

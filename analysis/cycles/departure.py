@@ -1,9 +1,8 @@
 """Notices when the measured force departs from the predicted one.
 
-docs/reference/methods.md has the conditions of the alarm. Samples are weighted by travel, so rest does not count, and a
-force offset has no effect. A gross departure is reported once in a run. The allowance for a different amplitude and
-frequency is wider for a poor model. Two strokes that differ by over about 30 % are taken as a taper. A ramp-and-hold
-has only one cycle, and so no baseline of its own.
+docs/reference/methods.md has the conditions of the alarm. Samples are weighted by travel, so rest does not count. A
+gross departure is reported once in a run. The allowance for a different amplitude and frequency is wider for a poor
+model. Two strokes that differ by over about 30 % are taken as a taper.
 
 Baselines carry over between steps of the same kind, and are learnt again after an alarm. A replay uses the run's model
 and tolerances, and only that run's baselines. It always warns, whatever `enabled` and `action` were.

@@ -4,8 +4,7 @@ The smoothing filter of docs/reference/methods.md gives the model both a value a
 other channel is delayed equally. The least bandwidth of a test keeps that delay within 40 ms. A run stores its
 bandwidth, so a replay repeats its prediction. Clean data from another file is not filtered.
 
-Where the slope stays within its own noise, a friction model would chatter. There the model is given a slower estimate
-of the velocity, and exactly zero at rest. A very slow reversal is therefore detected a few micrometres late.
+At rest, the velocity that a model is given is exactly zero.
 """
 
 import math

@@ -7,7 +7,6 @@ docs/reference/methods.md defines them. These rules cover irregular records:
 - If no cycle of a level is steady, the level's mean is that of the cycles at its frequency. No mean spans levels.
 - A lone missing sample in a file's displacement is interpolated, with a notice.
 - Without a time column, the results that need time are null.
-- A drifting centre lengthens one stroke, and so changes the amplitude and the energy. A notice says by how much.
 - Only a sine's peaks and area are corrected for what falls between its samples.
 - The cumulative travel is the sum of the strokes, so that noise adds nothing.
 """

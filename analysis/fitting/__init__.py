@@ -8,8 +8,7 @@ told from rest count in the NRMSE, but are kept from biasing the fit.
 `auto` also tries the user's own kinds. Up to five candidates get a full search, and the winner is fitted to all the
 data. Without time, only rate-independent kinds are tried. With a varying control, the controlled kinds are tried.
 Costly sums, such as those with `slack`, are tried where a simpler relative comes close. A part of the winner that the
-warnings name is dropped, unless that raises the error by over 5 %. A warning names a parameter that is at a bound,
-whose interval spans more than a factor of 2, or that could double for less than 0.2 % of NRMSE.
+warnings name is dropped, unless that raises the error by over 5 %.
 
 From a record that is too long to take whole, a fit takes a third of the largest number of samples. A slow record is
 averaged down to no fewer than 500 samples a cycle. If that is not enough, the fit takes the start of the motion and

@@ -4,8 +4,7 @@ docs/reference/methods.md has the method. A shift minimises the mean square gap 
 first three steady cycles at each frequency are used. The NRMSE is over all rows, each at its own temperature. The
 geometry gives G = K thickness / (layers area).
 
-In the JSON, `temperatures` ascend in degC, and `log10_shifts` are positive below the reference. `c2` is in K,
-`activation_energy` in J/mol, and each law's `rms` error in decades.
+The temperatures of the result ascend, and `c2` is in K.
 """
 
 import math

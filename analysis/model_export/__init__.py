@@ -2,8 +2,7 @@
 
 docs/reference/formats.md lists the laws of each program. If no band is given, Maxwell branches cover at least 0.05 to
 20 Hz wherever 2 % can be met there. For any other law, `nrmse` compares the two models under sines that grow and fade,
-at five frequencies. The conditions are constant, by default the tests' middle temperature, highest control and mean
-normal force.
+at five frequencies.
 """
 
 from ..model_io.layout import Layout

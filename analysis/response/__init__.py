@@ -1,13 +1,12 @@
 """The response of a structure with dampers to a load.
 
-docs/reference/methods.md lists the methods. An earthquake is followed by 10 s of free vibration, and an artificial one
-lasts 20 s before that. A sine starts from rest. An initial displacement or velocity applies to every floor, after it
-has been held there.
+docs/reference/methods.md lists the methods. An artificial earthquake lasts 20 s. An initial displacement or velocity
+applies to every floor, after it has been held there.
 
-`fft` has an exponential window against wrap-around. `l1`, `l1-quadratic` and `l1-windowed` are of order 2 - q, 2 and 2
-- q. `predictor-corrector` makes the two velocities equal, up to the slip force, and `switching` chatters. The rigid
-methods ignore `k` and `breakaway`. For `time`, the step is also halved until the energy balance closes. A notice says
-if the halving ends above 0.5 %. The work done on a damper includes what its springs store.
+`fft` has an exponential window against wrap-around. The L1 sums are of order 2 - q, except that `l1-quadratic` is of
+order 2. `predictor-corrector` makes the two velocities equal, up to the slip force, and `switching` chatters. For
+`time`, the step is also halved until the energy balance closes. A notice says if the halving ends above 0.5 %. The work
+done on a damper includes what its springs store.
 """
 
 from ...models.structure import Structure

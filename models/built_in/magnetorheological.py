@@ -1,9 +1,8 @@
 """Magnetorheological dampers, whose force follows the voltage or the current of a coil.
 
-docs/reference/models.md says where the control comes from. A campaign's forces are checked at the highest value that
-any of its steps sets. A fit sets the full control from the data, and fits tests at several constant currents as one
-model, in which the lags keep their defaults. With `full_voltage` = 1 V, published values of `mr-spencer` can be used as
-they are.
+docs/reference/models.md says where the control comes from. A fit sets the full control from the data, and fits tests at
+several constant currents as one model, in which the lags keep their defaults. With `full_voltage` = 1 V, published
+values of `mr-spencer` can be used as they are.
 
 The weights of `mr-bank` are not negative, and stop growing at 1.5 times the full control. If it is fitted to a switched
 voltage, its `exponent` describes the coil's delay and not the force at a steady voltage.

@@ -4,10 +4,9 @@ docs/reference/formats.md has the main rules. Without `--encoding`, the code pag
 936, 949 and 950 that turns the headings into known names, or else 1252. A notice names it if a heading depends on it.
 
 Fixed-width numbers may touch. Names may be in a comment such as `# Columns: Time A B`, and units in any letter case.
-Parameters above the table, empty rows and columns of labels are skipped. The data must start within the first few
-hundred lines. Unnamed columns are taken as one series in reading order, with a notice, if only that order is smooth.
+Parameters above the table, empty rows and columns of labels are skipped. Unnamed columns are taken as one series in
+reading order, with a notice, if only that order is smooth.
 
-A file is refused, with the line's number, for text in a column of numbers, a row with too many values, mixed decimal
-marks, a comma that could mark either decimals or thousands, or a second table with other columns or units. A second
-table under a tenth as long as the first is left out with a notice instead.
+Mixed decimal marks are refused, as is a second table with other columns or units. A second table under a tenth as long
+as the first is left out with a notice instead.
 """

@@ -5,15 +5,14 @@ offset, serial number, calibration date and tare, which is in the exported unit.
 of this description, and a `.mat` or `.h5` export of a later version is refused on reading. Exports to MATLAB, HDF5 and
 UFF read back with their roles, units, pauses and SIMULATED mark.
 
-- CSV has all digits, and a last column `SIMULATED` of ones for simulated data.
-- A workbook has 16 digits and at most 16,384 columns. Simulated data get that column, a red tab and a page header.
-- MATLAB marks simulated data with the variable `SIMULATED`, and HDF5 with that root attribute.
+- CSV has all digits.
+- A workbook has 16 digits and at most 16,384 columns. Simulated data get a red tab and a page header.
 - UFF has 13 digits, and 7 for the time step and the start. It needs a sample rate, and takes at most 2,147,483,647
   samples. ID lines 1 to 5 hold the description, cut to 80 ASCII characters with a notice, and line 2 the SIMULATED
   mark. A pause starts a new dataset.
 
-Both ends of a range are included, and `--from` and `--to` count time without the pauses. A record without a rate gets a
-`segment` column. A run is read in blocks of 2 MB, and any other file is loaded whole.
+Both ends of a range are included. A record without a rate gets a `segment` column. A run is read in blocks of 2 MB, and
+any other file is loaded whole.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,8 +1,8 @@
 """Turns the named arrays of a MATLAB, HDF5, NumPy or JSON file into tables, with their names, units and rate.
 
 docs/reference/formats.md has the usual names. A unit may also come from `units.force` beside the vector. In JSON, a
-matrix's names and units may be its first rows. Its samples run along its longer side unless its names say otherwise.
-The rate may stand on the array or above it, and may state its unit. Columns without names are never guessed.
+matrix's names and units may be its first rows. The rate may stand on the array or above it, and may state its unit.
+Columns without names are never guessed.
 """
 
 import re

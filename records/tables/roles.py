@@ -1,11 +1,8 @@
 """Gives columns their roles, from their usual names or from `--map`.
 
 docs/reference/formats.md has the main rules. A column in engineering units is preferred to one in volts. A time column
-without a unit is not read as seconds if it could count dates in days. Any other column without a unit, or one of two
-equally likely columns, gets the role `other`.
-
-A unit in `--map` may carry a factor, as in `acceleration=2:1000*g`. There `kg` means the same for an acceleration, but
-never in a file's own header.
+without a unit is not read as seconds if it could count dates in days. In `--map`, `kg` means 1000 g for an
+acceleration, but never in a file's own header.
 """
 
 import re

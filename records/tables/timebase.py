@@ -2,8 +2,7 @@
 
 Of several time columns, the one that never restarts is used. A row that lacks its time, motion or force also splits the
 record. A clock time's date may be in the same cell or the one beside it. The order of day and month follows from a day
-above 12, or from a clock that runs through midnight. Otherwise a file with several dates needs `--day-first` or
-`--month-first`.
+above 12, or from a clock that runs through midnight.
 """
 
 from collections.abc import Callable, Iterator, Sequence
