@@ -2,14 +2,12 @@
 
 import contextlib
 import math
-import re
-import tomllib
 from dataclasses import dataclass, replace
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from serial_rig import documented
 
 from damperlab.control.rig.rig_file import load_rig
 from damperlab.daq.controllers.command_table import CommandTable
@@ -30,14 +28,6 @@ def quick_lines(monkeypatch):
     """Where it is imported: no wait for stale bytes on opening, nor pyserial's pause on closing a socket."""
     monkeypatch.setattr(Transport.drain, "__defaults__", (0.002,))
     monkeypatch.setattr("serial.urlhandler.protocol_socket.time", SimpleNamespace(sleep=lambda seconds: None))
-
-
-def documented(name, **settings):
-    """The `[actuator]` table of the driver's page. A setting of None is left out."""
-    page = next((Path(__file__).parents[1] / "docs").rglob(f"{name}.md")).read_text(encoding="utf-8")
-    table = tomllib.loads(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])["actuator"]
-    table["settings"] = {key: value for key, value in (table["settings"] | settings).items() if value is not None}
-    return table
 
 
 def campaign_for(folder, name, steps=None, rig=None, **settings):

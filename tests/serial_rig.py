@@ -17,15 +17,22 @@ RATE, BLOCK = 4096.0, 81
 DAQ = SimpleNamespace(rate=RATE)
 
 
-def documented_campaign(folder, page, steps=None, **settings):
-    text = next((Path(__file__).parents[1] / "docs").rglob(f"{page}.md")).read_text(encoding="utf-8")
-    actuator = tomllib.loads(re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1])["actuator"]
-    actuator["settings"] |= settings
-    return make_campaign(folder, steps or [sine()], {"actuator": actuator, "daq.driver": "nidaqmx"})
+def documented(driver, **settings):
+    """The `[actuator]` table of the driver's example in the reference. A setting of None is left out."""
+    pages = sorted((Path(__file__).parents[1] / "docs/reference").glob("*.md"))
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    table = tomllib.loads(re.search(rf'(?s)```toml\n(\[actuator\]\ndriver = "{driver}".*?)```', text)[1])["actuator"]
+    table["settings"] = {key: value for key, value in (table["settings"] | settings).items() if value is not None}
+    return table
 
 
-def documented_hardware(folder, page, **settings):
-    documented_campaign(folder, page, **settings)
+def documented_campaign(folder, driver, steps=None, **settings):
+    changes = {"actuator": documented(driver, **settings), "daq.driver": "nidaqmx"}
+    return make_campaign(folder, steps or [sine()], changes)
+
+
+def documented_hardware(folder, driver, **settings):
+    documented_campaign(folder, driver, **settings)
     return load_rig(folder / "rig.toml").hardware(speed=np.inf)
 
 

@@ -1,20 +1,8 @@
-"""The check that a controller can take up the command without a jump. See docs/reference/external-command.md.
+"""The check that a controller can take up the command without a jump. See docs/reference/ni-daq.md.
 
-The order of hand-over
-----------------------
-1. Position the actuator at the controller. Then open the rig in DamperLab, with the line inactive.
-2. DamperLab reads the position sensor, and starts the output at the level that holds the actuator there.
-3. On Start or a jog, the line goes active once the output has been steady for at least 0.1 s. Motion follows after the
-   output's `queue`, less a block or two, so the controller must switch over within that time.
-4. The line goes inactive when the rig is at rest: at the end, during a prompt, after a jog, and once a Hold, Stop or
-   Abort has finished. The output stays at its level.
-5. Resume, an answer or a jog makes the line active again.
-
-If the actuator has moved by more than `hand_over_tolerance` while the line was inactive, the line stays inactive and
-the campaign aborts. Open the rig again, and use `--resume`.
-
-If the computer stalls, the output freezes, and the watchdog then makes the line inactive. If the input or the output
-fails, the line goes inactive on closing, once the output has braked.
+The running line goes active only once the output has been steady for at least 0.1 s. If the computer stalls, the output
+freezes, and the watchdog then makes the line inactive. If the input or the output fails, the line goes inactive on
+closing, once the output has braked.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Keeps the computer awake and prompt while a rig is connected. Every request lapses with the process that made it."""
+"""Keeps the computer awake and prompt while a rig is connected. Every request lapses with the process that made it.
+
+The request to stay awake is `SetThreadExecutionState` on Windows, `caffeinate` on macOS, and `systemd-inhibit` on
+Linux, which a remote login may not be allowed to use.
+"""
 
 import ctypes
 import select

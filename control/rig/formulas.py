@@ -1,17 +1,15 @@
-"""The language of formula channels. See docs/reference/formulas.md.
+"""The language of formula channels. See docs/reference/rig-file.md.
 
 simpleeval walks a formula twice: once on pint quantities, to check it and find its unit, and then on each block of
 samples in SI. Only the operators and functions that are listed here exist, and every number is a float.
 
-Where a formula can be used
----------------------------
-- A formula of a velocity or a slip flag has all its channels aligned in time. Like the velocity, it reaches its limit
-  up to 40 ms late. Only other formulas can use it, and its only possible role is `velocity`.
-- `check` refuses a limit that can never trip on a weighted sum of channels, or on any formula of one channel. It cannot
-  tell for other formulas.
-- `check` predicts a formula that has a role, or that names one predicted channel. Others are only watched during the
-  test.
-- The displacement or force of a hybrid test must be a weighted sum of channels and a constant.
+A formula has at most 1000 characters and 40 levels of nesting, and powers from -12 to 12. A unit ends at the first
+space. A bare 0 suits any unit except a temperature, and a strain is a plain number. The root of a negative number and a
+comparison with NaN give NaN.
+
+A formula of a velocity or a slip flag has all its channels aligned in time. Only other formulas can use it, and its
+only possible role is `velocity`. A limit that can never trip is refused on a weighted sum of channels, and on any
+formula of one channel.
 """
 
 import ast

@@ -3,6 +3,10 @@
 A sound actuator is a low-pass filter: it may fall far short of a fast command, but then it also lags. So the motion is
 judged against the slowest actuator that is plausible, and by whether its loss of amplitude comes with a phase lag.
 docs/reference/safety-rules.md states the rules.
+
+That slowest actuator is a first-order loop of 1 Hz with two more poles, at 30 Hz or for a moving base at 8 Hz. A
+position that moves less than a fifth as far counts as no motion. Fast motion can lag by any angle, so its sign is
+judged against the accelerometer.
 """
 
 import math

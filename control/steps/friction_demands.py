@@ -1,11 +1,7 @@
 """Predicts the response of a clamped mass to a shaker's bursts.
 
-The check of friction steps
----------------------------
-Bursts are predicted with the models at the step's normal force, including resonance. For `forced-friction`, the shaker
-is checked up to `max_amplitude`, and the response up to one burst beyond the predicted slip. For `static-friction`, the
-check allows ten times `slip_distance` of travel, which is not a prediction. A burst in which the base moves by less
-than a tenth of its amplitude aborts the run.
+For `forced-friction`, the shaker is checked up to `max_amplitude`. A burst in which the base moves by less than a tenth
+of its amplitude aborts the run.
 """
 
 import math

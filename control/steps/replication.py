@@ -1,21 +1,13 @@
 """Corrects a shake table's drive until it replicates an earthquake, and stores it.
 
-Replicating an earthquake
--------------------------
-Low-level noise identifies the table, from commanded to measured acceleration. The first trial plays the target itself.
-Each trial updates the table's response, and its error is passed through the inverse response and added to the drive.
-The final run follows once a trial meets the tolerance, or the iterations are used up.
+The guards that a user meets are in docs/reference/safety-rules.md.
 
-The campaign aborts, with the table at rest, if:
+The first trial plays the target itself, and each trial updates the table's response from commanded to measured
+acceleration. The final run follows once a trial meets the tolerance, or the iterations are used up. If a trial is no
+better than the one before, but not bad enough to abort, the final run plays the best drive so far.
 
-- the table's acceleration does not follow the noise, with a median coherence below 0.8, or has the wrong sign;
-- `check` would refuse a new drive at full level; or
-- a trial is no better than the one before, and its NRMSE is over twice the tolerance. Below that, the final run plays
-  the best drive so far.
-
-A stored drive is `NAME.live-drive.json` or `NAME.simulated-drive.json` in the folder of the runs, and replaces an older
-one. A drive from a rig of another name is refused, and every drive is checked against the limits again. With both
-`reuse` and `replicate`, the iteration continues from the stored drive.
+A stored drive from a rig of another name is refused. With both `reuse` and `replicate`, the iteration continues from
+the stored drive.
 """
 
 import json

@@ -1,24 +1,10 @@
 """Tells a wrongly scaled position sensor from an actuator that honestly falls short of a sine.
 
-Amplitude control
------------------
-Settling usually takes 3 to 6 cycles, and at most 20 cycles or 2 s. With set points, the gain keeps tracking afterwards.
-A controller that makes its own sines gets up to four short trial bursts instead. The command never exceeds `max_gain`
-times the amplitude, nor a sine that `check` would pass. If that is not enough, a warning gives the amplitude reached.
-An actuator that makes under a tenth of its command aborts the run, since its sensor may have come off.
+The guards that a user meets are in docs/reference/safety-rules.md.
 
-A correction of over 10 % needs evidence that the position sensor is right. The run aborts, and the actuator stays, in
-these cases:
-
-- An accelerometer on the moving part differs from the position sensor by over 10 %, on the side of the command. If the
-  two agree, the correction goes ahead.
-- With set points, the motion falls over 10 % shorter than its phase lag explains. Roll-off always comes with a lag, and
-  a wrong scale does not.
-- With a controller that makes its own sines, the shortfall remains in one more burst at a quarter of the frequency.
-
-A flexible fixture also shortens the motion. It is accepted if the lag allows for it, and the force is nearer to the
-model's at the measured motion than at the commanded one. Where the force cannot tell, as with friction or without a
-model, the fixture may take up to a third of the motion.
+Settling takes at most 20 cycles or 2 s. With set points, the gain keeps tracking afterwards. An accelerometer that
+agrees with the position sensor lets a correction go ahead. The force speaks for a flexible fixture if it is nearer to
+the model's at the measured motion than at the commanded one. It cannot tell with friction, or without a model.
 """
 
 import cmath

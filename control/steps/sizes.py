@@ -1,21 +1,12 @@
 """The size limits of a step and of a campaign, which keep the check short. See docs/reference/campaign-file.md.
 
-Size limits
------------
-A step beyond one of these limits is refused at once, with the keys that set its size.
-
 - Any number of a built-in step, except a seed, is zero or lies from 1e-12 to 1e12 in SI units.
-- A step lasts at most a year, and a `beat` has at most 500 terms.
-- A `cyclic` step has at most 1000 levels and 1e6 cycles, a `history` 2e6 targets, and a `segments` step 5000 segments
-  with their repeats.
-- A `hybrid` step has an `after` of at most 1 h, and a `top_frequency` from 0.1 to 4000 Hz.
-- `check` predicts at most 1e8 points for a step, with 100 in each cycle of its highest frequency. A sweep up to 100 Hz
-  may therefore last 2.7 h.
-- A campaign has at most 4e8 points in 5000 steps. A `repeat` adds no points.
+- A `beat` has at most 500 terms, a `cyclic` step 1000 levels and 1e6 cycles, a `history` 2e6 targets, and a `segments`
+  step 5000 segments with their repeats.
+- A campaign has at most 4e8 points. A `repeat` adds none.
 
-A sine or triangle is predicted for only 20 cycles, and a hold for an hour, so an endurance test costs no more. A point
-counts twice with a carried mass, three times for noise and earthquakes, once for each ten terms of a beat, and ten
-times for drops, bursts and hybrid tests. A step of your own has at least one point for each sample of the rig.
+A point counts twice with a carried mass, three times for noise and earthquakes, once for each ten terms of a beat, and
+ten times for drops, bursts and hybrid tests. A user's own step has at least one point for each sample of the rig.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,10 +1,5 @@
 """Checks a shake table's accelerometer against its position sensor and its command.
 
-A shake table's sensors
------------------------
-The table's accelerometer and position sensor are compared after the noise and after every earthquake, also one that is
-not replicated. The campaign aborts if they differ by over 10 % up to 10 Hz, or if one is reversed or dead.
-
 Without a position sensor, the accelerometer is compared with the command in the lowest octave of the band. It must not
 read over 10 % less than the table's lag explains. If that octave ends by 3 Hz, it must not read over 40 % more than the
 command either. If the table lags by over 50° there, a warning says that the sensitivity could not be checked.

@@ -1,29 +1,15 @@
 """A driver for any line-based ASCII controller that the rig file describes. See docs/reference/command-table.md.
 
-Behaviour
----------
-Cycles are counted, timed and checked as in docs/reference/rmc75.md. If a controller keeps its frequency to the very
-end, the last cycle may count as steady. After a missing or wrong reply, the driver sends `stop` and never repeats the
-motion. If it cannot read back that the axis is at rest, the run ends with "The stop is UNCONFIRMED".
+If a controller keeps its frequency to the very end, the last cycle may count as steady. The check assumes that a sine
+starts with no more than its own peak acceleration, although the emulator starts at full speed.
 
-Positions
----------
-Replies have no checksum, so the position is read at least twice on connecting, before each motion and once the axis is
-at rest.
+The position is read at least twice on connecting, before each motion and once the axis is at rest:
 
 - Two equal readings are accepted. Otherwise the median of three is, if another reading is within 0.2 % of the stroke of
   it.
 - The result must be within 2 % of the stroke of the last target or, after a stop, of the travel that was cut short.
 - After 12 failed readings, the driver refuses to connect or to move, and reports what it read. At rest the position
   stays unknown, and is read again every 0.1 s.
-
-Unconfirmed
------------
-- Everything in your table. `damperlab emulate` answers from the same table, so it shows only that the table is
-  consistent. Try each command in a terminal first, with no specimen fitted.
-- How the controller starts a sine. `check` assumes no more than the sine's own peak acceleration. A controller that
-  starts at full speed, as the emulator does, gives a jolt that only its servo limits.
-- That the controller reports motion within 0.3 s of a command. A slower one is taken to have refused.
 """
 
 import math

@@ -1,56 +1,27 @@
 """A Galil DMC motion controller, fed with position-velocity-time segments. See docs/reference/galil.md.
 
-Connecting
-----------
-The driver turns echo off, identifies the model and sends `CW 1`. It refuses an axis that is moving or outside the
-stroke. It sets the soft limits to the stroke and `DC` to `max_acceleration`, and switches the motor on with `SH`, which
-holds the axis where it stands. `DC` is rounded up to a multiple of 1024 counts/s², and `check` refuses one above
-1,073,740,800. On closing, the servo is left holding, with these settings in place.
+On connecting, the driver turns echo off, identifies the model and sends `CW 1`. It refuses an axis that is moving or
+outside the stroke, and a link that is too slow for `segment_time`. `DC` is rounded up to a multiple of 1024 counts/s²,
+and the check refuses one above 1,073,740,800. Those figures and the 976.56 us sample come from third-party drivers.
 
-Replies have no checksum, so on connecting and after a halt the position is read until it is confirmed, as in
-docs/reference/command-table.md. After a halt it must also lie within a braking distance of the queued set points.
+Replies have no checksum, so on connecting and after a halt the position is read until it is confirmed, as in the
+`command-table` driver. After a halt it must also lie within a braking distance of the queued set points.
 
-Timing
-------
-Segments are streamed at rest too. The driver estimates the drift of the controller's clock from the level of its
-buffer, and resamples the set points to correct it. Frequencies therefore follow the DAQ's clock, the queue stays at
-`lead`, and the `command` channel lines up with the controller's profile.
+Segments are streamed at rest too, since the clock drift is estimated from the level of the controller's buffer.
+Frequencies therefore follow the DAQ's clock, and the queue stays at `lead`. The first motion after a stop waits for a
+new estimate. Many models take 976.56 us for a nominal 1000 us, which the driver detects. Any other clock that is more
+than 0.5 % off aborts after 4 s, before any motion, and the message gives the measured `sample_time`.
 
-The first motion waits 2 s for this estimate, and the first motion after a stop waits for a new one. Many models take
-976.56 us for a nominal 1000 us, which the driver detects. Any other clock that is more than 0.5 % off aborts after 4 s,
-before any motion, and the message gives the measured `sample_time`.
+The delay from set point to profile repeats to about 1.5 ms when the DAQ's blocks drift across the segments, as at 4096
+Hz. At a multiple of 50 Hz a block is exactly 20 ms, and the delay can wander by 4 ms with 8 ms segments. A clock that
+is 0.1 to 0.5 % off adds several ms during the first seconds.
 
-The delay from set point to profile repeats to about 1.5 ms when the DAQ's blocks drift across the segments, as at
-4096 Hz. At a multiple of 50 Hz a block is exactly 20 ms, and the delay can wander by 4 ms with 8 ms segments. A clock
-that is 0.1 to 0.5 % off adds several ms during the first seconds.
+Absolute positions are rounded to counts, so nothing drifts, and velocities come from the unrounded path. A segment is
+relative, so it is never sent twice. Set points beyond the stroke are refused.
 
-Accuracy
---------
-Absolute positions are rounded to counts, so nothing drifts, and velocities come from the unrounded path. With segments
-of duration T, the profile's acceleration has two errors:
-
-- Rounding adds 1.4 counts / T² rms, mostly near the segment rate. With 8 ms and 1 um that is 0.022 m/s².
-- Cubic segments add (2 pi f T)² / 27 of the acceleration. With 8 ms that is 0.2 % at 5 Hz and 3.8 % at 20 Hz.
-
-Stops and faults
-----------------
-- A stop or abort sends `ST` ahead of the queue, and the axis brakes at `max_acceleration`. The driver waits for rest
-  and reads the position, from which any return starts. Meanwhile `command` holds its last value.
-- A limit switch, the abort input, a following error, an amplifier fault or an empty queue aborts the run, with the stop
-  code and its meaning. A refused command aborts it with the reason from `TC1`.
-- A lost or garbled reply sends `ST` and aborts the run. A segment is relative, so it is never sent twice.
-- A lost link is reported as an UNCONFIRMED stop.
-
-Unconfirmed
------------
-- Whether RTS/CTS is needed, and whether echo is on at power-up.
-- That the path between points is cubic, and how the axis stops when the queue runs empty.
-- That `ST` brakes a PVT motion at `DC`, and that soft limits act on it. The driver also refuses set points beyond the
-  stroke.
-- That `TP` plus `TE` is the commanded position. If not, a return misses by twice the following error at rest.
-- The ceiling and the step of `DC`, and the 976.56 us sample. They come from third-party drivers.
-- Whether the running segment occupies a slot of the buffer. If not, motion comes one segment later than `command`.
-- That velocities are in counts per true second on a model with a 976 us sample.
+A stop or a bad reply sends `ST`. The driver waits for rest and reads the position, from which any return starts.
+Meanwhile `command` holds its last value. A fault is reported with its stop code, a refused command with the reason from
+`TC1`, and a lost link as an UNCONFIRMED stop.
 """
 
 import math

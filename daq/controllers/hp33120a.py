@@ -1,7 +1,7 @@
-"""An HP / Agilent 33120A function generator that feeds a shaker's amplifier. See docs/reference/hp33120a.md.
+"""An HP / Agilent 33120A function generator that feeds a shaker's amplifier.
 
-What it sends
--------------
+See docs/reference/function-generators.md. These are the commands:
+
 - On connecting, the driver sends `SYST:REM` and `*IDN?`, and then selects DC at 0 V, a high-impedance load and Vpp as
   the unit. It never sends `*RST`.
 - For the first burst it sets the least amplitude, the frequency, the count, phase 0 and the bus trigger, then the sine
@@ -14,14 +14,9 @@ What it sends
 
 On Windows the port sends only while the generator allows it by DTR, so a three-wire or straight cable is reported as a
 withheld handshake. The clearing byte (Ctrl-C), which is sent on connecting and after a fault, ignores the handshake.
+That a generator with a reply pending holds its host off, and still takes Ctrl-C, is from the 34401A's manual.
 
-Unconfirmed
------------
-- That replies end in CR LF, the form of `APPL?` on DC, and how long commands take.
-- That a generator with a reply pending holds its host off, and still takes Ctrl-C. The 34401A's manual says so.
-- That amplitude and burst settings are accepted on DC, and that burst mode is not.
-- That the output rests at 0 V between bursts, and the limit of 500 s.
-- Whether a change of amplitude glitches at the attenuator's switch points. Look with an oscilloscope first.
+The driver assumes that replies end in CR LF, and that burst mode itself is refused on DC.
 """
 
 from collections.abc import Iterable

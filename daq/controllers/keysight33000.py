@@ -1,7 +1,5 @@
-"""The 33120A's successors from Agilent and Keysight, through VISA. See docs/reference/keysight33000.md.
+"""The 33120A's successors from Agilent and Keysight, through VISA. See docs/reference/function-generators.md.
 
-What it sends
--------------
 - On connecting, the driver sends `*IDN?`, and then `OUTP OFF`, `*CLS` and `*RST`. `damperlab devices` sends only
   `*IDN?`.
 - Before each burst it sends `OUTP OFF`. It then sets a high-impedance load, the sine, `TRIG:SOUR BUS`, `BURS:MODE
@@ -15,18 +13,9 @@ What it sends
 No sine runs free while the generator is armed. `APPLy`, which would switch the output on, is never used to set
 anything.
 
-Unconfirmed
------------
-The burst commands, their order and the 2.001 mHz are from Keysight's 33500 help, and the guides of the 33210A and
-33220A agree on the phase and the trigger. These points were not checked against a document:
-
-- `OUTP`, `OUTP:LOAD INF`, that `*RST` leaves the output off, and the form of the replies to `APPL?` and `*IDN?`.
-- The least amplitude and the 50,000 cycles of the 33210A and 33220A, and everything on the 33600A.
-- That a burst may outlast the longest burst period without an error, when it is triggered over the bus.
-- That queries are answered during a burst, and that several lines may go in one write over USB, GPIB and VXI-11.
-- Whether the output relay glitches as it closes, and what the amplifier does while its input is open. Look with an
-  oscilloscope first, at low gain.
-- Every link but the raw socket, and every VISA library but pyvisa-py.
+The burst commands, their order and the least frequency are from Keysight's 33500 help, and the guides of the 33210A and
+33220A agree on the phase and the trigger. The driver assumes that a burst which is triggered over the bus may outlast
+the longest burst period, and that several lines may go in one write over USB, GPIB and VXI-11.
 """
 
 import contextlib

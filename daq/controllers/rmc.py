@@ -1,35 +1,16 @@
-"""Delta Motion RMC controllers, over Modbus RTU or TCP. See docs/reference/rmc75.md and docs/reference/rmc-tcp.md.
+"""Delta Motion RMC controllers, over Modbus RTU or TCP. See docs/reference/rmc.md.
 
-Behaviour
----------
-- On connecting, the driver reads the product ID, which also settles the word order. It writes nothing until the first
-  motion.
-- Every 0.1 s and before each motion, it reads the controller's status and the axis's status and error words. Any error
-  bit, a halt, a disabled or restarted controller, or the loss of position control aborts the run.
-- A sine step sends Sine Start (72) about the starting position, with a finite count. `check` refuses other motions.
-- A stop or abort sends Stop (6) ahead of anything queued. The axis brakes at the sine's peak acceleration, but at least
-  at `stop_deceleration` and at most at `max_acceleration`. An axis that has halted or opened its loop is left alone,
-  since Stop would close the loop and clear its errors.
-- After a missing or bad reply, the driver sends Stop at once and never repeats the motion. If it cannot read back that
-  the axis is at rest, the run ends with "The stop is UNCONFIRMED".
-- The run aborts if the sine ends more than 0.3 s and 2 % early, or lasts more than 3 s, two cycles and 2 % too long.
-
-The controller has no amplitude taper. Each taper becomes whole cycles at full amplitude, so `cycles = 5` runs 7. The
-controller stretches the first and last quarter cycle, and those two cycles do not count as steady. The untapered start
-can need more force than steady cycling, and both `check` and `--simulate` include it.
-
-Unconfirmed
------------
-- That functions 03 and 16 are accepted with the usual Modbus exceptions, and how soon the controller answers.
-- The word order. Both orders are handled.
-- Element 53 of an axis's file as its target position. This comes from a third-party driver, and the value must agree
-  with the measured position within 2 % of the stroke.
-- Start location 1 for Sine Start, which is taken from the force version of the command, and direction 0 for a move.
-- Error bits above 6. They are reported by number, with the word in hexadecimal.
-- The exact frequency ramp of the stretched quarter cycles. The emulator's is an assumption.
-- On an RMC150, element 7 of file 44 as its status, with the RMC75's bits. The manual's table pairs file 44 with 20.
-- Over TCP, port 502 and whether the unit identifier matters. The emulator accepts any.
-- How many TCP connections the controller takes, and how soon it accepts a new one after a broken one.
+- On connecting, the driver reads the product ID, `%MD7.0`, which also settles the word order. It is 1 on an RMC75 and 2
+  on an RMC150. Nothing is written until the first motion.
+- The controller's status is `%MD20.7` on an RMC75, and `%MD44.7` on an RMC150, whose manual pairs file 44 with 20. The
+  status of axis n is in file 8 + n, and its commands are at `%MD25.0` or `%MD40.0`, plus 10 n.
+- The target position's element comes from a third-party driver, so its value must agree with the measured position
+  within 2 % of the stroke. Unknown error bits are reported by number.
+- A sine step sends Sine Start (72) about the starting position, with a finite count. Its start location is taken from
+  the force version of the command.
+- Stop (6) goes ahead of anything queued, and brakes at most at `max_acceleration`. If the driver cannot read back that
+  the axis is at rest, the stop is UNCONFIRMED. Over TCP, it reconnects only to send Stop.
+- A sine is too early if it ends more than 0.3 s and 2 % early, and too late after 3 s, two cycles and 2 %.
 """
 
 import contextlib

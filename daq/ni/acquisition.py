@@ -1,29 +1,13 @@
 """The `nidaqmx` acquisition driver. See docs/reference/ni-daq.md.
 
-The watchdog
-------------
-If the engine stalls or is killed, the device makes the output lines inactive after the time `watchdog`. A device
-without a watchdog gives a notice. The watchdog starts before any other task, and a thread feeds it while the devices
-open. After that only the engine's reads feed it. If it expires while no output line is active, as on an unarmed rig, it
-is cleared and nothing aborts.
+The disk space is checked for the device's real rate, since a 9234, for example, turns 100 Hz into 1651.6 Hz.
+NI-DAQmx's warnings become notices. IEPE and AC LVDT inputs are read in raw units by giving NI a sensitivity of one. A
+hung gRPC server is waited for about 2 s longer than `timeout`.
 
-Unconfirmed
------------
-- The delays of the 9229, 9234 and 9239 were not checked against their data sheets, and the emulator uses the same
-  figures. An older manual of the 9234 is quoted as 38.4 / rate + 3.2 us, which differs by 0.8 ms at 2048 Hz. Feed one
-  sine to every module and compare the phases.
-- The table of devices. That the USB-6001 to 6003 and delta-sigma outputs take no other clock is inferred.
-- The codes with which a device reports that it has no watchdog, or needs a state for every line.
-- That clearing an expired watchdog is enough, and leaves it running. The cDAQ-9185's manual asks for a reset of the
-  chassis, which sends analog outputs to their power-up level. DamperLab never resets a device. Switch the actuator off
-  before you do.
-- That IEPE current stays on while the input is stopped but committed, between the wait and the start.
-- That a healthy USB or Ethernet input is never 0.25 s late. If yours is, set `timeout`. A hung gRPC server is still
-  waited for about 2 s longer.
-- Reading IEPE and AC LVDT inputs in raw units by giving NI a sensitivity of one.
-- Reading an encoder's ticks as 32-bit numbers, and its phase against a delta-sigma module in the same chassis.
-- The sign of a strain-gauge bridge on each module, and which voltage modules accept a `loop_resistor`.
-- Shunt calibration, which assumes the shunt across R3 on switch A.
+The watchdog starts before any other task, and a thread feeds it while the devices open. After that only the engine's
+reads feed it. If it expires while no output line is active, as on an unarmed rig, it is cleared and nothing aborts. The
+cDAQ-9185's manual asks for a reset instead, but the driver never resets a device, since analog outputs would go to
+their power-up level. A device without a watchdog gives a notice.
 """
 
 import math

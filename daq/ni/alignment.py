@@ -1,9 +1,7 @@
 """Puts channels that are late by different times on one time base.
 
-Delays between channels
------------------------
-One millisecond between force and displacement is 18 degrees of false phase at 50 Hz. A 12-point Lagrange filter
-therefore shifts each channel to the edge of the sample clock, by the sum of these delays:
+One millisecond between force and displacement is 18 degrees of false phase at 50 Hz. A 12-point filter shifts each
+channel to the edge of the sample clock, by the sum of these delays:
 
 - A delta-sigma device has the delay that it reports, or none if it removes that itself. Otherwise the delay is (40 +
   5/512) / rate, plus 4.5 us on a 9237, 3.3 us on a 9229 or 9239, and 2.6 us on a 9234. For any other device a notice
@@ -12,12 +10,10 @@ therefore shifts each channel to the edge of the sample clock, by the sum of the
   that time, a notice says so.
 - A signal conditioner adds the channel's `delay`.
 
-A thermocouple module repeats its last conversion, and is not shifted. The AC coupling of an IEPE input shifts the phase
-of slow cycles, which is not corrected. Voltage inputs are DC-coupled.
+An older manual of the 9234 is quoted as 38.4 / rate + 3.2 us. The emulator uses the same figures as the driver.
 
-**Limits see every channel as late as the latest one, plus 6 samples.** That is 1.5 ms on a multiplexed card at 4096 Hz
-and 22 ms with a 9237 at 2048 Hz, in addition to the engine's block. A higher rate shortens it. If the input fails,
-these last samples are not recorded.
+A thermocouple module repeats its last conversion, and is not shifted. Voltage inputs are DC-coupled. If the input
+fails, the samples that are still in the filter are not recorded.
 """
 
 import math

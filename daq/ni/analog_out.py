@@ -1,35 +1,17 @@
-"""An analog output as the position command of an actuator's own servo loop. See docs/reference/ni-output.md.
+"""An analog output as the position command of an actuator's own servo loop. See docs/reference/ni-daq.md.
 
-Starting
---------
-The output starts at the level that is read back. Opening is refused if the position sensor disagrees with that level,
-or if there is neither a readback nor a sensor. With the sensor alone, an error in its zero becomes a step in the
-command, and a notice says so. An encoder does not count as such a sensor. With a running line, the output always starts
-from the sensor.
+The output runs on the input's sample clock and never regenerates. That rules out the unbuffered USB-6008 and 6009, and
+the USB-6001 to 6003 and delta-sigma outputs, which are inferred to take no other clock. Opening is refused if there is
+neither a readback nor an absolute position sensor.
 
-Ending
-------
-However a test ends, the output comes to rest and holds that level. The driver starts no motion of its own.
+After a failed read, or on closing in mid-motion, the output brakes at `max_acceleration`, or harder if the stroke would
+end first. Closing waits for that by the count of generated samples, which is assumed to be exact. If the device or the
+server is lost, the stop is reported as UNCONFIRMED. The watchdog leaves the output alone, since a fixed level would be
+a jump.
 
-- After a stop, a limit or the interlock, it brakes as the engine commands.
-- After a failed read, or on closing in mid-motion, it plays its queue and then brakes at `max_acceleration`, or harder
-  if the stroke would end first.
-- After an underflow in motion, or if the input's clock stops, it freezes at its last value.
-- If the device or the server is lost, the stop is reported as UNCONFIRMED.
-- If the process is killed, assume that the output plays its queue and then holds. The watchdog leaves it alone, since a
-  fixed level would be a jump.
-
-With `safe_level`, the engine parks the actuator there when a campaign completes or returns to its start. The limits
-watch that move, and an Abort halts it. Whenever the rig must stay where it is, it is not parked.
-
-Unconfirmed
------------
-- Whether a USB or Ethernet device keeps up with a queue as short as 90 ms.
-- That a stopped output holds its level, and can be restarted on the running input's clock.
-- How far the input's count of samples lags on USB and Ethernet. The margin reads too high by that much, and a restart's
-  timing is off by it, beyond the stored uncertainty.
-- Whether the count of generated samples is exact. Closing uses it to wait for the end of the braking.
-- Routing the input's clock to the output in a chassis with delta-sigma modules, or between cards.
+An output at rest is restarted after an underflow, unless a motion fell due or the watchdog dropped an active line. The
+run then stores `output_restarts` and `output_timing_uncertainty_s`. A lag of the input's count of samples adds to that
+uncertainty.
 """
 
 import math

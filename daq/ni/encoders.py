@@ -1,19 +1,7 @@
-"""Quadrature encoders on NI counters, latched by the analog input's sample clock. See docs/reference/sensors.md.
+"""Quadrature encoders on NI counters, latched by the analog input's sample clock. See docs/reference/rig-file.md.
 
-Encoders
---------
-Wire a linear quadrature encoder to the default A and B terminals of an NI counter. Every edge counts, so one count is a
-quarter of the signal's period. The index pulse is not used.
-
-- The analog input's sample clock latches the counter. The rig therefore needs an analog channel on the same card or
-  chassis, which `damperlab devices` checks.
-- The count starts at zero whenever the rig is opened, so an encoder is always tared, even on a resume. The 32-bit
-  counter may roll over.
-- An encoder cannot give an analog output its starting level. That needs a readback or an absolute sensor. With the
-  readback alone, nothing checks that the actuator stands at its command before it is enabled.
-- An encoder has no noise, so it is never reported as dead or silent. Only the `motion` check of `[safety]` finds an
-  unplugged one, so leave that check on.
-- A hybrid rig on NI devices refuses an encoder.
+The index pulse is not used, and the 32-bit counter may roll over. An encoder has no noise, so it is never reported as
+dead or silent.
 """
 
 import math

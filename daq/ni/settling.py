@@ -1,13 +1,8 @@
 """Tells when IEPE inputs have settled after their current was switched on.
 
-A sensor's bias of about 10 V reaches the input through its AC coupling, and takes seconds to die away.
-
-IEPE inputs
------------
-An IEPE sensor's bias takes seconds to leave an AC-coupled input, and a tare in that time would be wrong. Opening the
-rig therefore switches the current on and waits. Keep the rig still meanwhile. An input is steady once its level in
-three windows of 0.5 s agrees within 0.002 % of its range, or a fifth of its noise. A notice gives the time taken. After
-40 s the opening fails, and names the channel.
+A sensor's bias of about 10 V reaches the input through its AC coupling, and takes seconds to die away. A tare in that
+time would be wrong. An input is steady once its level in three windows of 0.5 s agrees within 0.002 % of its range, or
+a fifth of its noise. A notice gives the time taken, and an input that never settles fails the opening.
 """
 
 import numpy as np

@@ -1,35 +1,20 @@
-"""Hardware-timed single-point input and output, for a hybrid rig. See docs/reference/ni-single-point.md.
+"""Hardware-timed single-point input and output, for a hybrid rig. See docs/reference/ni-daq.md.
 
-Missed samples
---------------
+CompactDAQ modules, USB cards and filters that delay a channel by more than a sample are refused. The highest rate
+through a gRPC server allows four calls of 1.2 ms for each sample. The delays between channels are stored as
+`delays_left_s`.
+
 The card keeps only its newest sample. The driver counts the elapsed clock edges from both the card's counter and the
-computer's clock, and takes the larger count. Each missed sample is interpolated, has a `lateness` of at least one
-period, and counts as a missed deadline. Meanwhile the output holds. It then starts from rest and catches up with the
-recorded command, within `max_speed`, `max_acceleration` and the stroke. A command that is written after its clock edge
-is a sample late, and counts as a missed deadline too.
+computer's clock, and takes the larger count. Without the counter, a read that is more than three quarters of a period
+late counts as a miss. A missed sample has a `lateness` of at least one period. A command goes out at the next clock
+edge, so one that is written after its edge counts as a missed deadline too.
 
-Lines
------
-The loop's process serves the interlock. A thread there feeds the watchdog once for each 50 ms of samples. The watchdog
-therefore guards against a stalled loop, but not against a stalled engine.
+The loop's process serves the interlock. A thread there feeds the watchdog once for each 50 ms of samples.
 
-Ending
-------
 - On closing, or after a failed read while the clock runs, the output brakes at `max_acceleration`. If reads keep
   failing, the computer's clock times the braking. An output that has stood still for a sample stays where it is.
 - If the clock stops or a write fails, the output freezes at its last value.
 - If the device or the server is lost, the stop is reported as UNCONFIRMED.
-
-Unconfirmed
------------
-- The rate that a desktop operating system keeps, and whether calls on the digital lines hold up the loop inside NI's
-  driver.
-- That the card takes a coil's on-demand writes beside the clocked output, and how long each holds up the loop.
-- That a late read gives the newest sample without an error. An error would abort the run.
-- Whether the card counts its samples. If not, the computer's clock alone finds the missed ones, and a read that is more
-  than three quarters of a period late counts as a miss.
-- Whether the input's clock, and so the output, runs on after a failed read. If not, the output freezes.
-- That the output can be started and written before the input's clock runs, and holds its level until then.
 """
 
 import math

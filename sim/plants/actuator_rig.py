@@ -1,15 +1,8 @@
 """A servo-hydraulic actuator that moves a specimen through a compliant fixture.
 
-The simulated actuator
-----------------------
-A proportional position loop drives a second-order valve, whose flow falls with the root of the load pressure. The
-piston drives the moving mass and the specimen through the fixture's stiffness.
-
-The signals are `displacement`, `acceleration` and `force` at the specimen, `actuator_force` (with the moving mass),
-`actuator_displacement` (with the fixture), `temperature`, `normal_force` and `command`. The temperature starts from the
-ambient, rises with the work done on the specimen, and carries over between steps. A viscoelastic specimen heats by its
-own model, and only its force depends on the temperature. A named output acts by its unit: one in A is the coil, one in
-N the normal force, and one in °C the air around the specimen.
+The valve's flow falls with the root of the load pressure. The piston drives the moving mass and the specimen through
+the fixture's stiffness. The temperature starts from the ambient, rises with the work done on the specimen, and carries
+over between steps. A viscoelastic specimen heats by its own model, and only its force depends on the temperature.
 """
 
 import math

@@ -3,12 +3,9 @@
 A soft support on the carriage bears the mass's weight, so only the damper's force accelerates the mass. Accelerations
 are what a sensor reads once it is tared at rest: about -1 g in the fall.
 
-The simulated drop rig
-----------------------
-The mass, the two dampers and the ranges of height and pad follow Narkhede and Sinha, "Shock Vibration Control of
-Structures using Fluid Viscous Dampers". The carriage and the pad's properties are assumed. Their mass ran on rollers.
-Here the axis is vertical and a soft support bears the weight, so the damper extends during the fall. A catch holds the
-carriage at the top of its rebound, so that it strikes once. Hoisting takes 0.8 s, and centres the piston.
+The mass, the two dampers and the ranges of height and pad are those of Narkhede and Sinha, whose mass ran on rollers.
+Here the damper extends during the fall. A catch holds the carriage at the top of its rebound, so that it strikes once.
+Hoisting takes 0.8 s, and centres the piston.
 """
 
 import math

@@ -1,10 +1,7 @@
 """A sprung mass on a shaker, with a strip that slides between clamped rollers (Malthan, Masri and Hata, 1984).
 
-The simulated friction rig
---------------------------
-The specimen needs exactly one `coulomb` part with a `mu`, which is the strip. A simulated operator sets the clamp,
-pulls the mass aside and applies the load. Behind the emulators nobody does, so only unclamped forced vibration runs
-there unaided. A `voltage` channel with `signal = "slipping"` records whether the simulated strip truly slides.
+A simulated operator sets the clamp, pulls the mass aside and applies the load. A `voltage` channel with `signal =
+"slipping"` records whether the simulated strip truly slides.
 """
 
 import math

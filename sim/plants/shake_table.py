@@ -1,9 +1,4 @@
-"""A servo-hydraulic shake table, with a mass that the specimen carries.
-
-The simulated shake table
--------------------------
-A proportional loop drives a second-order valve. The table rides on its oil column, and the specimen pushes back on it.
-"""
+"""A servo-hydraulic shake table, with a mass that the specimen carries."""
 
 import math
 from collections.abc import Mapping

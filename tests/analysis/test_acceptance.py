@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cycle_rigs import documented
+from serial_rig import documented
 
 from damperlab.analysis import find_cycles
 from damperlab.analysis.acceptance.campaign_runs import load_execution

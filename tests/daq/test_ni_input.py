@@ -1,4 +1,5 @@
 import re
+import tomllib
 from contextlib import closing
 from pathlib import Path
 
@@ -226,9 +227,11 @@ def test_the_examples_in_the_docs_run(tmp_path, number):
     campaign = ni_campaign(tmp_path, steps=[sine(4, "2 mm", 2)])
     rig = campaign.parent / "rig.toml"
     specimen = {"kind": "maxwell", "parameters": {"k": 170e3, "c": 8310}}
-    example = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[number]
-    rig.write_text(example, encoding="utf-8")
-    edit_toml(rig, {"simulation": {"specimen": specimen}})
+    examples = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    rig.write_text(examples[0], encoding="utf-8")
+    tables = tomllib.loads(examples[number])  # A later example gives only the tables that differ from the first.
+    tables["actuator.settings"] = tables.pop("actuator")["settings"]
+    edit_toml(rig, tables | {"simulation": {"specimen": specimen}})
     with emulated(campaign) as (_, plan):
         assert run(plan)[0].status == "completed"
     assert simulate(campaign).status == "completed"

@@ -1,8 +1,6 @@
 """The step that serves the specimen to OpenSees or another solver.
 
-An external solver
-------------------
-Besides the guards of the hybrid loop, each of these brakes and aborts, with an event of the kind `peer`.
+Each of these faults brakes and aborts, with an event of the kind `peer`:
 
 - `peer-handshake`, `peer-request`: the bytes are not those of `genericClient`.
 - `peer-size`, `peer-freedoms`: there are over 12 degrees of freedom or 4096 numbers in a message, or `dof_weights` does
@@ -10,7 +8,7 @@ Besides the guards of the hybrid loop, each of these brakes and aborts, with an 
 - `peer-not-finite`: a value is not finite.
 - `peer-stroke`, `peer-speed`: a target is beyond the stroke, the displacement's `abort` limit or `max_speed`. It is not
   followed.
-- `peer-start`: the model begins deformed by over 2 % of the stroke. Less than that is taken as the zero.
+- `peer-start`: the model begins deformed.
 - `peer-iterates`, `peer-time-step`: the target moves while time stands still, or time does not advance by `time_step`.
 - `peer-absent`, `peer-silent`, `peer-dropped`: nothing connects, no target comes, or the link is lost.
 - `cannot-listen`: the port is taken, or the address is not this computer's.

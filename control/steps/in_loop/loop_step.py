@@ -1,33 +1,13 @@
 """The base of the steps that close a loop around the specimen: the probe, the compensation and the run.
 
-The hybrid loop
----------------
-The probe has 40 sines, and lasts 160 cycles of `top_frequency`. The campaign aborts there if the actuator makes under
-half or over twice a slow command. It also aborts if the force is absent, reversed, or under a fifth or over five times
-the model's for the same motion.
+The method and the guards are in docs/reference/safety-rules.md.
 
-The linear part of the structure is advanced exactly. Each step is predicted with the dampers' forces held, and
-corrected once the new forces are known. The command is `a0 x + a1 x' + a2 x'' + a3 x'''`, where the target `x` and its
-derivatives come from the structure's equations. The coefficients are a least-squares inverse of the probe's response,
-weighted by the predicted motion's spectrum. With `adaptive` compensation, `a0` and `a1` are continually refitted to
-command and measurement, with a memory of 1.5 s, and may change by up to half. Nothing is taken from the simulator's
-parameters.
+The probe has 40 sines, and lasts 160 cycles of `top_frequency`. The inverse of its response is weighted by the
+predicted motion's spectrum, and the target's derivatives come from the structure's equations. Adaptive compensation has
+a memory of 1.5 s. Nothing is taken from the simulator's parameters.
 
-These guards are checked at every sample. Each opens the loop, brakes at `max_acceleration`, and aborts the campaign.
-
-- `tracking`: the measured displacement is further than `tracking_error` from the target.
-- `energy`: the energy added by tracking error exceeds `energy_error` times the input energy so far, which is taken as
-  at least a tenth of the predicted total.
-- `limit`: the force crosses either end of its `abort` limit.
-- `not-finite`: a sample is not a number.
-- `deadline`: `missed_deadlines` samples in a row are a whole period late in a closed loop, or in any motion.
-- `command`: the actuator could no longer brake within its stroke, or the command could not be calculated.
-- `output`: a control law gives no number, or its output cannot be written.
-- `input`: the engine, which watches the other limits, is 0.5 s behind during a motion.
-
-After `tracking`, `not-finite` and `input`, the actuator stays where it stopped, even with `after_abort = "return"`.
-After a failed read, the loop brakes for as long as the output works, unless the output has already stood still for
-three samples. The other limits, the interlock and the sensor checks act once in each block, as in any test.
+The energy guard takes the input energy so far as at least a tenth of the predicted total. After a failed read, the loop
+brakes for as long as the output works, unless the output has already stood still for three samples.
 """
 
 from collections.abc import Callable, Iterator, Mapping

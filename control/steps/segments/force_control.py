@@ -1,36 +1,14 @@
 """Force control over the actuator's position servo, and the watch that stops it when the loop is broken.
 
-Force control
--------------
-Once in each block, the position command is adjusted from the channel with the role `force`:
-
-    speed = (rate of the reference + gain * force error) / stiffness + creep
-    gain = 0.25 / (20 ms + the driver's queue + following_lag)
+The control law and the guards are in docs/reference/safety-rules.md.
 
 Force control begins from the last command and the measured force, and ends by braking, so neither jumps. Its commands
 pass the same last check as all others. In a hold, the speed of creep is estimated once the force is within 10 %. Unless
-a hold follows, a ramp waits up to 30 s for the force to come within 1 % of the step's largest. The first force cycles
-can be too small, or too large on a specimen that is stiffer than stated.
+a hold follows, a ramp waits up to 30 s for the force to come within 1 % of the step's largest. The force counts as
+stalled if travel that should bring 100 % of that brings under 2 %.
 
-`check` refuses force control:
-
-- without `stiffness`, `window` or a force channel, on a shake table or a hybrid rig, or on a controller that makes its
-  own sines;
-- behind a queue of over 0.12 s, which rules out a Galil;
-- if a model is a pure dashpot, or over 4 times as stiff as `stiffness`. Without a model, neither can be detected;
-- for cycles whose period is under 10 times the delay above, which allows 0.62 Hz on an NI output;
-- if a stop from `max_speed` needs over half of the window, or a move would leave the window before force control
-  begins.
-
-Three guards abort. The rig then brakes and stays in position control, whatever `after_abort` says. Their percentages of
-force refer to the largest force that the step names.
-
-- `force-window`: one more block and the braking could pass 98 % of the window, or the measured position has. The likely
-  cause is a slip, or more creep than expected.
-- `force-lost`: the force moves away from its reference by 20 %, against the actuator's travel. The likely cause is a
-  break, or a reversed or unplugged load cell.
-- `force-stalled`: the force is 20 % off, and travel that should bring 100 % brings under 2 %. The likely cause is
-  slack, a slip, or a load cell that reads nothing.
+The check also refuses force control without `stiffness`, `window` or a force channel, if a stop from `max_speed` needs
+over half of the window, or if a move would leave the window before force control begins.
 """
 
 import math

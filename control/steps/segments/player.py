@@ -1,16 +1,11 @@
 """Makes the set points of a list of segments block by block, from the latest readings.
 
-Timing of segments
-------------------
 Segments change between the engine's blocks, so one can last up to a block longer than stated. A condition is noticed in
-the block that shows the crossing. The command changes once the driver's queue has run out: after 20 ms in the
-simulator, 90 ms on an NI output, and the `lead` of a Galil. A velocity is filtered, and is up to 60 ms later still.
+the block that shows the crossing.
 
-Resume and Repeat go back to where the step began, and run all of it again. Skip also goes back there. If the check did
-not foresee that start for the next step, the check is repeated, and a failure aborts. The check takes the worst case of
-the position: a move with `until` or `timeout` may end anywhere on its way, and force control anywhere in its window.
-Forces are predicted along the path that the models make likely. The recorded `command` and the limits count from the
-campaign's start.
+The check takes the worst case of the position: a move with `until` or `timeout` may end anywhere on its way, and force
+control anywhere in its window. Forces are predicted along the path that the models make likely. The recorded `command`
+and the limits count from the campaign's start.
 """
 
 import math
