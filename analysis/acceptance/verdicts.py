@@ -113,4 +113,4 @@ def outcome_of(verdict: Verdict) -> str:
         return f"PASS: {len(verdict.checks)} of {len(verdict.checks)} checks passed."
     failed, unjudged = ([c for c in verdict.checks if c.passed is state] for state in (False, None))
     counts = f"of {len(verdict.checks)} checks, {len(failed)} failed and {len(unjudged)} could not be judged"
-    return f"FAIL: {counts}. {(failed or unjudged)[0]}"
+    return f"{'FAIL' if failed else 'INCOMPLETE'}: {counts}. {(failed or unjudged)[0]}"

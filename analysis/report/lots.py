@@ -8,7 +8,7 @@ import numpy as np
 
 from ..acceptance.campaign_runs import Execution
 from ..acceptance.lots import Lot, Unit, UnitTest
-from ..acceptance.verdicts import outcome_of
+from ..acceptance.verdicts import has_failure, outcome_of
 from ..results.charts import extremes
 from ..results.findings import Findings, Series
 from . import tables
@@ -54,9 +54,10 @@ def judged_unit(lot: Lot, unit: Unit, test: UnitTest) -> Report:
         outcome += f" {lot.rules_note(original)}"
     if test.set_aside:
         # A test that no longer counts can pass neither by a later one, nor in its place.
+        word = "FAIL. " if has_failure(verdict) or has_failure(test.verdict) else "INCOMPLETE. "
         verdict = replace(test.verdict, passed=False) if verdict.passed is False else test.verdict
         outcome = f"SET ASIDE ({test.set_aside}). This test: {outcome_of(test.verdict)} The unit: {outcome}"
-        outcome = "FAIL. " * (verdict.passed is False) + outcome
+        outcome = word * (verdict.passed is False) + outcome
     simulated = execution.is_simulated or lot.is_simulated
     name = (execution.description.imported and execution.description.specimen.name) or execution.name
     report = Report(name, simulated, verdict.passed, outcome, serial_number=unit.name)

@@ -176,6 +176,13 @@ def test_a_lot_with_a_unit_that_is_not_done_is_no_pass(add, tmp_path, fault):
     assert not any(unit["passed"] for unit in result.json["units"] if unit["serial_number"] == "B")
 
 
+def test_the_certificate_of_an_aborted_unit_says_incomplete_as_the_lot_does(add, tmp_path):
+    add("A", status="aborted"), add("B", 70), add("C")
+    assert "Failed: B. Incomplete: A." in write_report(tmp_path, fit_kind="none").outcome
+    words = re.findall(r'class="outcome \w+">(\w+)', (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert words == ["FAIL", "INCOMPLETE", "FAIL", "PASS"]
+
+
 def test_judging_again_says_so_and_keeps_the_original(add, tmp_path):
     add("A"), add("B", 80)
     before = [path.read_bytes() for path in sorted(tmp_path.glob("*/run.json"))]
