@@ -224,7 +224,7 @@ def _analyze_runs(
     if as_json:
         print_json({"runs": runs, "series": [findings_json(f) for f in series], **lot_json(lot)})
     else:
-        width = None if any(means) else 3 if any(run["levels"] for run in runs) else 2
+        width = None if any(means) or any(run["levels"] for run in runs) else 2
         headers, cells = mean_columns(means)
         rows = [[*row, *more][:width] for row, more in zip(rows, cells, strict=True)]
         print(title)

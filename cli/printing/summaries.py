@@ -33,7 +33,8 @@ def mean_columns(means: Sequence["Cycle | None"]) -> tuple[list[str], list[list[
     from ...analysis.cycles.cycle import suited_properties
     from .cycles import property_columns
 
-    return property_columns(means, [each for each in suited_properties(filter(None, means)) if each.key in _SUMMARY])
+    suited = suited_properties(filter(None, means)) if any(means) else ()
+    return property_columns(means, [each for each in suited if each.key in _SUMMARY])
 
 
 def response_columns(peaks: Sequence[dict[str, float]]) -> tuple[list[str], list[list[float | None]]]:

@@ -324,3 +324,10 @@ def test_overrides_set_dotted_keys(tmp_path):
     for key, words in (("steps.0.cycles", "from 1 to 2"), ("steps.1.cylces", "unknown key"), ("name.x", "is a value")):
         with pytest.raises(InputError, match=words):
             load_plan(campaign, simulate=True, overrides={key: 1})
+
+
+def test_the_summary_of_a_protocol_has_no_empty_columns(tmp_path):
+    step = {"kind": "cyclic", "amplitudes": ["2 mm", "4 mm"], "cycles": 1, "speed": "40 mm/s"}
+    printed = cli("run", make_campaign(tmp_path, [step], SLOW_DAQ), "--simulate", "--headless", "--speed", "max").out
+    (heading,) = (line.split() for line in printed.splitlines() if line.startswith("Run "))
+    assert heading == ["Run", "Status", "fractional-maxwell", "maxwell"]
