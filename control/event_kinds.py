@@ -4,7 +4,7 @@ EVENT_KINDS = {
     "The run": "start end armed first-cycle return park notice",
     "The operator": "hold resume skip repeat stop abort jog tare prompt note refused",
     "Limits and guards": "warning-level limit interlock following motion command stroke force-control left-away",
-    "Sensors": "clipped dead not-finite silent",
+    "Sensors": "clipped dead not-finite silent extrapolated",
     "Named outputs": "output",
     "Failures": "input actuator line disk engine traceback unconfirmed",
     "Models": "adapted adapting-off departure forecast learning model model-off skipped",

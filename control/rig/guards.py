@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ...daq import Sensor
+from ...daq.curves import PointTable
 from ...daq.sensors import BROKEN_LOOP
 from ...signals.arrays import Array
 from ...signals.schema import Duration, Length, Positive, Ratio, Table
@@ -21,6 +22,8 @@ _CLIPPED = 0.999
 _LIVELY_VALUES = 4
 """A sensor that shows this many different values at rest cannot hold one of them for long."""
 _LEAST_DEAD_SAMPLES = 100
+_TABLE_MARGIN = 0.01
+"""The share of a calibration table's span by which a signal may pass its ends, as noise does at an end of zero load."""
 
 
 class Safety(Table):
@@ -58,8 +61,17 @@ def _variety(values: Array) -> int:
     return min(count if count >= _LIVELY_VALUES else np.unique(values).size, _LIVELY_VALUES)
 
 
+def _calibrated_signals(sensor: Sensor) -> tuple[float, float]:
+    """Give the raw signals beyond which a sensor's calibration table is extrapolated."""
+    if sensor.points is None:
+        return -math.inf, math.inf
+    table = PointTable(sensor.points, sensor.raw_unit, sensor.unit)
+    margin = _TABLE_MARGIN * (table.highest_signal - table.lowest_signal)
+    return table.lowest_signal - margin, table.highest_signal + margin
+
+
 class SensorGuard:
-    """Finds clipped, dead and non-finite sensors in the raw samples."""
+    """Finds clipped, dead, non-finite and extrapolated sensors in the raw samples."""
 
     def __init__(
         self, sensors: Mapping[str, Sensor], safety: Safety, can_move: bool, can_drop: bool, rate: float
@@ -69,6 +81,8 @@ class SensorGuard:
         usual: Action = "abort" if can_move or can_drop else "warn"
         clipped: Action = "abort" if can_move else "warn"  # A shock is over before anything could be stopped.
         self._actions = {"not-finite": usual, "clipped": safety.clipped or clipped, "dead": safety.dead or usual}
+        self._actions["extrapolated"] = "warn"
+        self._calibrated = [_calibrated_signals(sensor) for sensor in self._sensors]
         self._patience = max(round(safety.dead_after * rate), _LEAST_DEAD_SAMPLES)
         self._lively = [False] * len(sensors)
         self._last = [math.nan] * len(sensors)
@@ -107,6 +121,10 @@ class SensorGuard:
             elif -reach < low and high < reach:
                 if self._lively[row] and self._still[row] >= self._patience:
                     dead.append(row)
+                least, most = self._calibrated[row]
+                if low < least or high > most:
+                    words = "has left its calibration table, so its values are extrapolated. Extend its points."
+                    yield row, int(((raw[row] < least) | (raw[row] > most)).argmax()), "extrapolated", words
             elif math.isfinite(low) and math.isfinite(high):
                 offset = int((np.abs(raw[row]) >= reach).argmax())
                 yield row, offset, "clipped", "is clipped at the end of its range. Check its cable and its gain."

@@ -24,7 +24,7 @@ from damperlab.records import read_recording
 from damperlab.signals import InputError
 from damperlab.signals.schema import parse_table
 from damperlab.signals.units import parse_quantity, si_unit_of
-from support import cli, emulated, make_campaign, simulate, sine
+from support import Operator, cli, emulated, make_campaign, simulate, sine
 
 GAUGE = {"sensor": "strain-gauge", "electrical": "bridge", "gauge": "quarter", "gauge_factor": 2.1}
 LOOP = {"sensor": "pressure", "electrical": "current-loop", "capacity": "250 bar"}
@@ -289,6 +289,18 @@ def test_a_two_point_calibration_replaces_any_other(tmp_path, table, points):
     draft.calibrate("new", entries, simulated=False)
     values, signals = zip(*points, strict=True)
     assert draft.rig.sensors["new"].to_value(signals) == pytest.approx(values, rel=1e-5, abs=1e-12)
+
+
+@pytest.mark.parametrize(("amplitude", "warnings"), [("3.9 mm", 0), ("6 mm", 1)])
+def test_a_reading_beyond_a_table_warns_once_where_it_leaves(tmp_path, amplitude, warnings):
+    table = TABLE | {"input": "Dev1/ai0", "points": ["-4 V = -10 mm", "0 V = 0 mm", "1.6 V = 4 mm"]}
+    path = make_campaign(tmp_path, [sine(2, amplitude)], {"channels.displacement": table, "daq.rate": "1024 Hz"})
+    (result,) = (operator := Operator()).run(load_plan(path, simulate=True, speed=np.inf)).runs
+    events = operator.events("extrapolated")
+    assert (result.status, [event.level for event in events]) == ("completed", ["warning"] * warnings)
+    # The margin is 1 % of the table's 14 mm.
+    untared = (recording := read_recording(result.path))["displacement"] + recording.metadata["tare"]["displacement"]
+    assert [event.sample for event in events] == np.flatnonzero(untared > 4.14e-3)[:1].tolist()
 
 
 def test_the_form_edits_a_table_and_a_gauge(tmp_path):
