@@ -61,6 +61,14 @@ def succeed(*arguments):
     return result.out
 
 
+def test_the_segments_example_runs_in_the_campaign_that_its_page_names():
+    (example,) = (block for block in blocks("guide/protocols.md", "toml") if 'kind = "segments"' in block)
+    succeed("init", "my-test")
+    edit_toml(Path("my-test/creep.toml"), tomllib.loads(example))
+    printed = succeed("run", "my-test/creep.toml", "--simulate", "--headless", "--speed", "max")
+    assert "condition met" in printed and "NRMSE" in printed
+
+
 def test_the_first_test():
     init, *others = commands_of("start/first-test.md")
     succeed(*init)
