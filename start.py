@@ -13,7 +13,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-OLDEST_PYTHON = (3, 11)
+OLDEST_PYTHON, NEWEST_TESTED_PYTHON = (3, 11), (3, 14)
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 STAMP = VENV / "damperlab-install.json"
@@ -75,6 +75,12 @@ def install(*extras: str) -> None:
     print("Installing DamperLab and its dependencies. The first time takes a few minutes.", file=sys.stderr)
     target = f"{ROOT}[{','.join(wanted)}]" if wanted else str(ROOT)
     if not succeeds(program("python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", target):
+        if sys.version_info[:2] > NEWEST_TESTED_PYTHON:
+            newest = ".".join(map(str, NEWEST_TESTED_PYTHON))
+            raise SetupError(
+                "pip could not install DamperLab; its message is above. A dependency may not support this Python yet.\n"
+                f"Delete {VENV}, and run this with Python {newest}, the newest that DamperLab is tested on."
+            )
         raise SetupError(
             "pip could not install DamperLab; its message is above. Check the network connection and run this again.\n"
             f"If it fails again, delete {VENV} first."
