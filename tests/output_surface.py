@@ -1,13 +1,15 @@
 """Lists the keys that commands print with --json and that runs store, by running each on a small case."""
 
 import json
+import os
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from external_rig import external_campaign
 
-from support import cli, make_campaign, sine
+from support import cli, edit_toml, make_campaign, sine
 
 SAMPLE = Path(__file__).with_name("samples") / "format-1"
 NAMED_BY_USERS = {"rig", "step", "models", "structure", "tare", "nrmse", "devices", "extremes", "states", "sha256"}
@@ -68,6 +70,24 @@ def _printed(*arguments):
     }
 
 
+def _of_protocols_and_laws(folder):
+    cyclic = {"kind": "cyclic", "amplitudes": ["2 mm", "4 mm"], "cycles": 1, "speed": "40 mm/s"}
+    segments = [{"to": "2 mm", "rate": "10 mm/s"}, {"hold": "0.2 s"}, {"to": "0 mm", "rate": "10 mm/s"}]
+    steps = [cyclic | {"yield_displacement": "1 mm"}, {"kind": "segments", "segments": segments}]
+    make_campaign(folder / "protocols", steps, {"daq.rate": "512 Hz"})
+    step = {"kind": "hybrid", "structure": "mr-building.toml", "after": "0.1 s", "length_scale": 25, **_QUAKE}
+    step |= {"top_frequency": "30 Hz", "matrix": {"law": ["passive-off", "skyhook"]}}
+    laws = make_campaign(folder / "laws", [step], kind="hybrid", models=["mr-damper.toml"])
+    edit_toml(laws, {"rig": "mr-rig.toml"})
+    lines = set()
+    for name in ("protocols", "laws"):
+        lines |= _printed("run", folder / name, "--simulate", "--headless", "--speed", "max")
+        lines |= _printed("analyze", folder / name)
+    files = laws.with_name("mr-building.toml"), "--model", laws.with_name("mr-damper.toml")
+    load = "--artificial", "0.1g", "--duration", "1.5s", "--time-step", "1ms"
+    return lines | _printed("respond", *files, *load, "--law", "uncontrolled", "--law", "skyhook")
+
+
 def _of_campaigns(folder):
     lines = set()
     for kind, steps in CAMPAIGNS.items():
@@ -85,6 +105,7 @@ def _of_campaigns(folder):
     lines |= _printed("run", folder / "coil", "--simulate", "--headless", "--speed", "max")
     make_campaign(folder / "learn", [sine(5), sine(3)], {"daq.rate": "512 Hz"}, models=["learn"], acceptance=[])
     lines |= _printed("run", folder / "learn", "--simulate", "--headless", "--speed", "max")
+    lines |= _of_protocols_and_laws(folder)
     for path in folder.glob("*/runs/*/run.json"):
         description = json.loads(path.read_text(encoding="utf-8"))
         lines |= {f"run.json {key}" for key in key_paths(description, opaque=NAMED_BY_USERS)}
@@ -101,6 +122,8 @@ def _of_other_commands(folder):
     np.savetxt(folder / "isotherms.csv", rows, delimiter=",", header="T (degC),f (Hz),G' (MPa),G'' (MPa)", comments="")
     calls = [
         ["info", run],
+        ["info", SAMPLE.with_name("imported-3"), "--mapping", SAMPLE.with_name("imported-3") / "mapping.toml"],
+        ["analyze", folder / "actuator", "--rules", folder / "actuator" / "campaign.toml"],
         ["info", SAMPLE.with_name("format-2") / "run"],
         ["analyze", run, "--yield-displacement", "1mm", "--yield-force", "1kN"],
         ["replay", run, "--headless", "--speed", "max"],
@@ -128,7 +151,8 @@ def _of_other_commands(folder):
         ["respond", "forging-hammer"],
         *(["design", *words.split()] for words in DESIGNS),
     ]
-    lines = set().union(*(_printed(*call) for call in calls))
+    with mock.patch.dict(os.environ, DAMPERLAB_NOTIFY="json://127.0.0.1"):  # It is listed, and nothing is sent.
+        lines = set().union(*(_printed(*call) for call in calls))
     return {line for line in lines if not line.startswith(("json devices ni[", "json devices serial["))}
 
 

@@ -10,24 +10,37 @@ from importlib.metadata import distribution
 from pathlib import Path
 
 from output_surface import outputs
+from pydantic import BaseModel
 from typer.main import get_command
 
 from damperlab.analysis.acceptance import rules as acceptance_rules
-from damperlab.analysis.model_io import model_files, structure_files
+from damperlab.analysis.by_step import segments
+from damperlab.analysis.cycles.cycle import PROPERTIES
+from damperlab.analysis.learning.results import Learned
+from damperlab.analysis.model_io import model_files, service, structure_files, targets
 from damperlab.analysis.response import cases, loads
 from damperlab.cli.app import app
 from damperlab.control.campaign import campaign_file as campaign
 from damperlab.control.campaign import matrix, step_kinds
+from damperlab.control.editing import rig_forms
 from damperlab.control.event_kinds import ALL_KINDS
+from damperlab.control.outputs.programs import SHAPES
+from damperlab.control.overnight import addresses, snapshot
 from damperlab.control.rig import derived
 from damperlab.control.rig import rig_file as rig
 from damperlab.control.rig.kinds import RIG_KINDS
 from damperlab.daq.controllers import command_table, galil, hp33120a, keysight33000, rmc
+from damperlab.daq.controllers.modbus_output import ModbusOutputSettings
 from damperlab.daq.ni import settings as ni
-from damperlab.models.library import BUILT_IN
+from damperlab.daq.ni.named_output import NamedOutputSettings
+from damperlab.models.laws import BUILT_IN_LAWS
+from damperlab.models.library import BUILT_IN, USER_FILES
+from damperlab.records.exporting.writing import FORMATS
+from damperlab.records.runs import commissioning, description, protocols
+from damperlab.records.tables import saved_mapping
 from damperlab.signals.schema import Table
 from damperlab.sim.core import rig as simulated
-from damperlab.sim.plants import benchmark_rig
+from damperlab.sim.plants import actuator_rig, benchmark_rig
 
 STORED = Path(__file__).with_name("samples") / "public-surface.txt"
 PACKAGES = (
@@ -134,14 +147,18 @@ def _keys(name, table, within=()):
         for leaf in leaves(field.annotation):
             if typing.get_origin(leaf) is typing.Literal:
                 yield from (f"{name}({key}) = {value}" for value in typing.get_args(leaf))
-            elif typing.get_origin(leaf) is None and inspect.isclass(leaf) and issubclass(leaf, Table):
+            elif typing.get_origin(leaf) is None and inspect.isclass(leaf) and issubclass(leaf, BaseModel):
                 yield from _keys(f"{name}.{key}", leaf, (*within, table))
 
 
 def _files():
     kinds = {
         "rig.derived": derived.DERIVED_KINDS,
-        "rig.simulation": {**simulated._PLANTS, "benchmark": benchmark_rig.BenchmarkSettings},
+        "rig.simulation": {
+            **simulated._PLANTS,
+            "benchmark": benchmark_rig.BenchmarkSettings,
+            "with-outputs": actuator_rig.LoadedRigSettings,
+        },
         "rig.daq.settings": {"nidaqmx": ni.InputSettings},
         "rig.actuator.settings": {
             "command-table": command_table.CommandTableSettings,
@@ -152,21 +169,49 @@ def _files():
             "rmc-tcp": rmc.RmcTcpSettings,
             "rmc75": rmc.RmcSettings,
         },
+        "rig.outputs.settings": {"modbus": ModbusOutputSettings, "nidaqmx": NamedOutputSettings},
+        "campaign.steps.outputs": SHAPES,
         "campaign.steps": {**step_kinds.STEP_KINDS.built_in, "any": matrix._Series},
         "campaign.acceptance": acceptance_rules.RULE_KINDS,
         "structure": structure_files._KINDS,
     }
     tables = {"rig": rig._RigFile, "campaign": campaign._CampaignFile, "structure.load": loads.LoadTable}
+    tables |= {"mapping": saved_mapping._MappingFile}
     tables |= {f"{place}[{kind}]": table for place, each in kinds.items() for kind, table in each.items()}
     for name, table in tables.items():
         yield from _keys(name, table)
     yield from (f"rig(kind) = {name}" for name in RIG_KINDS.built_in)
+    yield from (f"model.fitted_range({field.name})" for field in dataclasses.fields(service.Service))
     for name, kind in BUILT_IN.items():
         yield f"model[{name}]"
         yield from (f"model[{name}]({p.name})" + " required" * (p.default is None) for p in kind.with_terms(1))
 
 
+def _stored():
+    """The keys of what DamperLab writes, including those that the small cases of output_surface.py do not reach."""
+    tables = {
+        "run.json": description.RunDescription,
+        "run.json.details[earthquake]": description.EarthquakeDetails,
+        "run.json.details[hybrid]": description.HybridDetails,
+        "run.json.details[sine]": description.PeriodicDetails,
+        "run.json.marks[progress]": protocols.ProgressHolder,
+        "run.json.marks[segment]": segments._SegmentMark,
+        "commissioning.json": commissioning.CommissioningRecord,
+        "learned.json": Learned,
+        "live.json": snapshot.Snapshot,
+    }
+    for name, table in tables.items():
+        yield from _keys(name, table)
+    yield from (f"cycles.csv({key})" for key in PROPERTIES)
+
+
 def _names():
+    groups = (step_kinds.STEP_KINDS._group, RIG_KINDS._group, *rig_forms._DRIVER_GROUPS.values())
+    yield from (f"entry-point-group {name}" for name in groups)
+    yield from (f"variable {name}" for name in (USER_FILES, addresses.ADDRESSES_VARIABLE))
+    yield from (f"law {name}" for name in BUILT_IN_LAWS)
+    yield from (f"export-target {name}" for name in targets.TARGETS)
+    yield from (f"export-format {name} .{suffix}" for name, suffixes in FORMATS.items() for suffix in suffixes)
     yield from (f"preset {name}" for name in model_files.presets())
     yield from (f"example {name}" for name in cases.examples())
     yield from (f"template {name}" for name in RIG_KINDS.built_in)
@@ -175,7 +220,7 @@ def _names():
 
 def surface():
     groups = {"python": _python(), "command": _commands("damperlab", get_command(app)), "file": _files()}
-    groups |= {"name": _names(), "event": ALL_KINDS, "output": outputs()}
+    groups |= {"name": _names(), "event": ALL_KINDS, "output": outputs(), "stored": _stored()}
     return {f"{group} {line}" for group, lines in groups.items() for line in lines}
 
 

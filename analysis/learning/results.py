@@ -5,19 +5,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import tomlkit
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from ...models import Model
 from ...records import RunReader
 from ...records.files.text import read_text
+from ...records.files.versions import without_format
 from ...records.files.whole_files import replacing
 from ...signals import InputError
 from ..cycles.streaming import run_ranges
 from ..model_io.model_files import save_model
 
+LEARNED_FORMAT = 1
 LEARN = "learn"
 """The word that asks for learning under `models`, and the name of the live model."""
 UNTIL_LEARNED = (
@@ -55,7 +57,7 @@ class Suggestion(BaseModel):
 class Learned(BaseModel):
     """The content of `learned-NNN.json`, which describes the model file of the same name."""
 
-    format: Literal[1] = 1
+    format: int = LEARNED_FORMAT
     kind: str
     nrmse: float
     """The error over the runs that it was fitted to."""
@@ -120,7 +122,7 @@ _DESCRIBED = [key for key in Learned.model_fields if key != "format"]
 def learning_of(runs: Sequence[RunReader]) -> Learning | None:
     """Gather what the runs of one campaign have learned, or give None if it did not learn.
 
-    Raises `InputError` if the description of the model is damaged.
+    Raises `InputError` if the description of the model is damaged, or of a newer format.
     """
     trials = []
     for run in runs:
@@ -137,6 +139,9 @@ def learning_of(runs: Sequence[RunReader]) -> Learning | None:
     if not (description := path.with_suffix(".json")).is_file():
         return Learning(trials, None, None)
     try:
-        return Learning(trials, path, Learned.model_validate(json.loads(read_text(description))))
-    except (ValueError, ValidationError):
-        raise InputError(f"{description} is damaged, or was written by a later version.") from None
+        table = without_format(json.loads(read_text(description)), LEARNED_FORMAT, description)
+        return Learning(trials, path, Learned.model_validate(table))
+    except InputError:
+        raise
+    except (ValueError, AttributeError):
+        raise InputError(f"{description} is damaged.") from None

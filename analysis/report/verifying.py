@@ -3,12 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
+from ...records.files.versions import check_format
 from ...records.runs.description import DATA_FILE
 from ...records.runs.hashes import FileHash, check_hashes
 from ...records.runs.run_reader import read_description
 from ...signals import InputError
 from ..acceptance.campaign_runs import run_folders
 from .tables import HASH_COLUMNS, HASHES
+from .workbook import WORKBOOK_FORMAT
 
 
 def _reported(report: Path) -> dict[str, str]:
@@ -18,9 +20,14 @@ def _reported(report: Path) -> dict[str, str]:
     path = report.with_suffix(".xlsx")
     try:
         with path.open("rb") as file:
-            _, labels, *rows = load_workbook(file, read_only=True)[HASHES].values
+            book = load_workbook(file, read_only=True)
+            version = book.properties.version or ""  # A spreadsheet program may drop it, or write its own.
+            check_format(int(version) if version.isdecimal() else 1, WORKBOOK_FORMAT, path)
+            _, labels, *rows = book[HASHES].values
         run, digest = map(labels.index, HASH_COLUMNS[:2])
         return {str(row[run]): str(row[digest]) for row in rows if row[digest]}
+    except InputError:
+        raise
     except Exception as error:  # A damaged workbook gives errors of many kinds.
         reason = getattr(error, "strerror", None) or f"it is no report's workbook with a sheet '{HASHES}'"
         raise InputError(f"Cannot read the hashes in {path}: {reason}.") from None

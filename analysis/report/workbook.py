@@ -11,6 +11,8 @@ import numpy as np
 from ..cycles.cycle import PROPERTIES
 from .content import CYCLE_COLUMNS, SIMULATED, Figure, Report, SiUnit, Table, printable
 
+WORKBOOK_FORMAT = 1
+"""The version in the workbook's document properties. `verify` reads its hashes back."""
 _SERIAL = "Unit's serial number"
 _ROWS_PER_SHEET = 1_000_000
 _LONGEST_TEXT = 16_000  # A cell holds 32,767 UTF-16 units, and a character may take two.
@@ -106,6 +108,7 @@ def write_workbook(
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
+    book.properties.version = str(WORKBOOK_FORMAT)
     summary = [("Acceptance", report.outcome), *report.facts, *more_facts]
     summary += [("Note", note) for note in report.all_notes]
     tables = {"Summary": Table(["Item", "Value"], summary), **report.tables, "Findings": _findings(report)}

@@ -19,6 +19,9 @@ class Preferences:
     def __init__(self) -> None:
         ini, path = QSettings.Format.IniFormat, os.environ.get(SETTINGS_FILE)
         self._store = QSettings(path, ini) if path else QSettings(ini, QSettings.Scope.UserScope, "DamperLab", "window")
+        if (version := str(self._store.value("format"))).isdecimal() and int(version) > _FORMAT:
+            # A newer DamperLab's settings are neither read nor overwritten. This one keeps its own beside them.
+            self._store = QSettings(str(Path(self._store.fileName()).with_suffix(f".format-{_FORMAT}.ini")), ini)
 
     def choice(self, key: str, choices: tuple[str, ...]) -> str:
         value = self._store.value(key)

@@ -164,6 +164,9 @@ def test_the_stored_description_opens_and_a_damaged_one_is_named(learned, tmp_pa
     (runs / SAMPLE.name).write_text("{", encoding="utf-8")
     with pytest.raises(InputError, match=r"learned-001\.json is damaged"):
         learning_of(readers)
+    (runs / SAMPLE.name).write_text('{"format": 99}', encoding="utf-8")
+    with pytest.raises(InputError, match="has format 99, of a newer DamperLab"):
+        learning_of(readers)
 
 
 def test_the_editor_adds_it_and_the_alarm_cannot_use_it(tmp_path):
