@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import tomlkit
 
-from damperlab.daq import Acquisition, Capabilities, Hardware
+from damperlab.daq import Capabilities, Hardware
 from damperlab.signals import HardwareError
 from damperlab.signals.arrays import Array
 
@@ -30,7 +30,7 @@ synthetic = {__name__}:SyntheticActuator
 
 
 class Samples:
-    """In V: a second of noise at rest, and from then on a noisy sine that repeats each second.
+    """In V: noise at rest and, from the sample `onset` on, a noisy sine. Each repeats after a second.
 
     Row 0 is a displacement at 1 V/mm, and row 1 the specimen's steady force at 1 V/100 N.
     """
@@ -40,15 +40,23 @@ class Samples:
         s = 2j * math.pi * FREQUENCY
         stiffness = SPECIMEN["c0"] * s / (1 + SPECIMEN["lam"] * s ** SPECIMEN["r"])
         phasors = np.array([1e3 * AMPLITUDE, stiffness * AMPLITUDE / 100, *np.exp(1j * np.arange(2, channels))])
-        self.values: Array = np.random.default_rng(1).normal(0, 0.002, (channels, 3 * rate))
-        for row, phasor in zip(self.values, phasors, strict=True):
-            row[rate : 2 * rate] += (phasor * np.exp(s * np.arange(rate) / rate)).imag
-            row[2 * rate :] = row[rate : 2 * rate]
+        self.onset = sys.maxsize
+        self.at_rest: Array = np.tile(np.random.default_rng(1).normal(0, 0.002, (channels, rate)), 2)
+        self.moving = self.at_rest.copy()
+        for row, phasor in zip(self.moving, phasors, strict=True):
+            row += np.tile((phasor * np.exp(s * np.arange(rate) / rate)).imag, 2)
 
-    def span(self, first: int, count: int) -> slice:
-        """Where up to a second of the endless signal lies in `values`."""
-        start = first if first < self.rate else self.rate + first % self.rate
-        return slice(start, start + count)
+    def follow(self, first: int, commands: Array) -> None:
+        """Begin the sine in phase with the command's, which starts a quarter of a cycle before a rising zero."""
+        if self.onset == sys.maxsize and commands.any():
+            self.onset = first + int((commands != 0).argmax()) + self.rate // (4 * FREQUENCY)
+
+    def take(self, first: int, count: int) -> Array:
+        """Give up to a second of the endless signal. Only a block with the onset in it is copied."""
+        if first < self.onset < first + count:
+            return np.hstack((self.take(first, self.onset - first), self.take(self.onset, first + count - self.onset)))
+        values, start = (self.at_rest, first) if first < self.onset else (self.moving, first - self.onset)
+        return values[:, start % self.rate :][:, :count]
 
 
 class SyntheticAcquisition:
@@ -56,7 +64,7 @@ class SyntheticAcquisition:
 
     def __init__(self, hardware: Hardware) -> None:
         self.rate, self._is_paced = hardware.daq.rate, math.isfinite(hardware.speed)
-        self._samples = Samples(len(hardware.sensors), round(self.rate))
+        self.samples = Samples(len(hardware.sensors), round(self.rate))
         self._read, self._began = 0, 0.0
 
     @classmethod
@@ -73,19 +81,19 @@ class SyntheticAcquisition:
             if early < -BUFFER_SECONDS:
                 raise HardwareError("The input has overrun.")
             time.sleep(max(early, 0.0))
-        return self._samples.values[:, self._samples.span(first, count)]
+        return self.samples.take(first, count)
 
     def close(self) -> None:
         pass
 
 
 class SyntheticActuator:
-    """Takes a set point for each sample, and moves nothing."""
+    """Takes a set point for each sample. The first one that moves starts the sine of the source."""
 
     lead = 0.05
 
-    def __init__(self, hardware: Hardware, acquisition: Acquisition) -> None:
-        pass
+    def __init__(self, hardware: Hardware, acquisition: SyntheticAcquisition) -> None:
+        self._samples, self._written = acquisition.samples, 0
 
     @classmethod
     def check(cls, hardware: Hardware) -> Capabilities:
@@ -95,7 +103,8 @@ class SyntheticActuator:
         return 0.0
 
     def write(self, setpoints: Array) -> None:
-        pass
+        self._samples.follow(self._written, setpoints)
+        self._written += setpoints.size
 
     def poll(self, now: float) -> None:
         pass
@@ -137,8 +146,8 @@ def write_stream(folder: Path, channels: int, rate: int, seconds: float) -> Path
     return _write(folder, {"rig": _rig(channels, rate, paced=True), "campaign": campaign})
 
 
-def write_test(folder: Path, channels: int, rate: int, seconds: float, paced: bool) -> Path:
-    """A recorded sine test with set points, a velocity, limits on every channel, four models, cycles and the alarm."""
+def write_test(folder: Path, channels: int, rate: int, seconds: float, paced: bool, models: int = len(MODELS)) -> Path:
+    """A recorded sine test with set points, a velocity, limits on every channel, models, cycles and the alarm."""
     rig = _rig(channels, rate, paced)
     rig["actuator"] = {"driver": "synthetic", "stroke": "25 mm", "max_speed": "1 m/s", "max_acceleration": "15 g"}
     rig["channels"]["ai0"] = {"sensor": "lvdt", "sensitivity": "1 V/mm"}
@@ -152,5 +161,5 @@ def write_test(folder: Path, channels: int, rate: int, seconds: float, paced: bo
     # The tapers and the rests take as long as this many cycles.
     cycles = round(seconds * FREQUENCY) - 3
     step = {"kind": "sine", "amplitude": f"{AMPLITUDE} m", "frequency": f"{FREQUENCY} Hz", "cycles": cycles}
-    campaign = {"models": [f"{name}.toml" for name in MODELS], "steps": [step]}
+    campaign = {"models": [f"{name}.toml" for name in MODELS][:models], "steps": [step]}
     return _write(folder, {"rig": rig, "campaign": campaign, **MODELS})

@@ -1,29 +1,34 @@
 """Paces a single-point loop of 8 channels by the clock, beside Crappy: paced_loop.py [SECONDS].
 
 DamperLab closes the hybrid template's loop on the simulated rig, with limits, a live model and recording. Crappy only
-reads 8 constant channels in an IOBlock, and stores them with a Recorder. Run it on an idle machine.
+reads 8 constant channels in an IOBlock, and stores them with a Recorder. A loop that only watches the
+clock shows what the computer itself allows. The window needs a display, or draws off screen. Use an idle machine.
 """
 
 import importlib.util
 import multiprocessing
+import os
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 import tomlkit
 
-CHANNELS, PEER_RATE, RATES = 8, 1000, (1000, 2048, 4096)
+CHANNELS, PEER_RATE, RATES = 8, 1000, (1000, 4096)
 MOST_RATE_ERROR, MOST_LATENESS, SHARE_OF_PEER = 1e-4, 100e-6, 0.2
+HIGHEST_RATE, RUNS, MOST_PERIOD_ERROR, MOST_MISSED = 10_000, 6, 30e-6, 1e-3
+WINDOW_RATE, MOST_MISSED_WITH_WINDOW = 1024, 5e-4
 
 
 @dataclass(frozen=True)
 class Timing:
     asked: int
-    rate: float
+    rate: float | None
     period_errors: np.ndarray
     lateness: np.ndarray | None = None
 
@@ -31,12 +36,18 @@ class Timing:
     def period_error(self) -> float:
         return float(np.percentile(np.abs(self.period_errors), 99))
 
+    @property
+    def missed(self) -> float:
+        return float(np.mean(self.lateness * self.asked >= 1))
+
     def __str__(self) -> str:
-        text = f"{self.rate:.2f} Hz ({self.rate / self.asked - 1:+.4%}); period error {self.period_error * 1e6:.1f} us"
-        text += f" at 99 %, worst {np.abs(self.period_errors).max() * 1e6:.0f}"
+        text = f"{self.rate:.2f} Hz ({self.rate / self.asked - 1:+.4%}); " if self.rate else ""
+        text += (
+            f"period error {self.period_error * 1e6:.1f} us at 99 %, worst {np.abs(self.period_errors).max() * 1e6:.0f}"
+        )
         if self.lateness is None:
             return text
-        missed = f"{np.count_nonzero(self.lateness * self.asked >= 1)} of {self.lateness.size} deadlines missed"
+        missed = f"{self.missed * self.lateness.size:.0f} of {self.lateness.size} deadlines missed ({self.missed:.3%})"
         return f"{text}; lateness {np.percentile(self.lateness, 99) * 1e6:.1f} us at 99 %; {missed}"
 
 
@@ -55,9 +66,46 @@ def write_campaign(folder: Path, rate: int, seconds: float) -> Path:
     return path
 
 
+def lateness_while_closed(outcome: Any) -> np.ndarray:
+    from damperlab.records import read_recording
+
+    if outcome.status != "completed":
+        sys.exit(f"the test was {outcome.status}: {outcome.cause}")
+    recording = read_recording(outcome.runs[-1].path)
+    closed = np.flatnonzero(recording["floor_1"])
+    return recording["lateness"][closed[0] : closed[-1] + 1]
+
+
+def empty_loop(rate: int, seconds: float) -> Timing:
+    from damperlab.sim.core.pacing import wait_until
+
+    lateness, start = np.ones(round(rate * seconds)), time.perf_counter()
+    for sample in range(lateness.size):
+        lateness[sample] = wait_until(start + (sample + 1) / rate)
+    return Timing(rate, None, np.diff(lateness), lateness)
+
+
+def with_the_window(folder: Path, seconds: float) -> Timing:
+    os.environ["DAMPERLAB_SETTINGS"] = str(folder / "window.ini")
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    from damperlab.control import load_plan
+    from damperlab.gui.application import application
+    from damperlab.gui.window import Dashboard
+
+    app, window = application(), Dashboard()
+    window.show()
+    window.open_plan(load_plan(write_campaign(folder / "window", WINDOW_RATE, seconds), simulate=True), autostart=True)
+    window.client.finished.connect(lambda _: app.exit())
+    app.exec()
+    outcome = window.client.outcome
+    window.quit()
+    lateness = lateness_while_closed(outcome)
+    return Timing(WINDOW_RATE, None, np.diff(lateness), lateness)
+
+
 def ours(folder: Path, rate: int, seconds: float) -> Timing:
     from damperlab.control import EngineProcess, load_plan
-    from damperlab.records import read_recording
 
     seen = []
     with EngineProcess(load_plan(write_campaign(folder, rate, seconds), simulate=True)) as engine:
@@ -66,11 +114,7 @@ def ours(folder: Path, rate: int, seconds: float) -> Timing:
             if engine.messages(timeout=0.2) and engine.ring.position:
                 seen.append((time.perf_counter(), engine.ring.position))
         outcome = engine.outcome
-    if outcome.status != "completed":
-        sys.exit(f"the test at {rate} Hz was {outcome.status}: {outcome.cause}")
-    recording = read_recording(outcome.runs[-1].path)
-    closed = np.flatnonzero(recording["floor_1"])
-    lateness = recording["lateness"][closed[0] : closed[-1] + 1]
+    lateness = lateness_while_closed(outcome)
     # By this process's clock, and so not by the deadlines that the loop sets itself.
     times, samples = np.array([pair for pair in seen if rate < seen[-1][1] - pair[1] < lateness.size]).T
     # News of samples may come late, but never early: so the promptest of the first fifth, and of the last.
@@ -126,7 +170,31 @@ def compare(folder: Path, seconds: float) -> list[str]:
     return missed
 
 
+def at_the_highest_rate(folder: Path, seconds: float) -> list[str]:
+    """Several runs are pooled, since in each the system's timer tick keeps its place between the samples."""
+    runs = [ours(folder / f"fast-{run}", HIGHEST_RATE, seconds / RUNS) for run in range(RUNS)]
+    errors, lateness = np.hstack([run.period_errors for run in runs]), np.hstack([run.lateness for run in runs])
+    timing = Timing(HIGHEST_RATE, None, errors, lateness)
+    print(f"DamperLab at {HIGHEST_RATE} Hz: {timing}")
+    print(f"  the targets are {MOST_PERIOD_ERROR * 1e6:.0f} us of period error, and under {MOST_MISSED:.1%} missed")
+    print("  period error of each run, in us:", *(f"{run.period_error * 1e6:.0f}" for run in runs))
+    empty = empty_loop(HIGHEST_RATE, seconds / 2)
+    print(f"An empty loop at {HIGHEST_RATE} Hz: {empty}", flush=True)
+    if timing.period_error <= MOST_PERIOD_ERROR and timing.missed < MOST_MISSED:
+        return []
+    return [f"late at {HIGHEST_RATE} Hz, where the system's interruptions make an empty loop miss {empty.missed:.3%}"]
+
+
+def beside_the_window(folder: Path, seconds: float) -> list[str]:
+    timing = with_the_window(folder, seconds)
+    print(f"DamperLab at {WINDOW_RATE} Hz with the window: {timing}; the target is under {MOST_MISSED_WITH_WINDOW:.2%}")
+    if timing.missed >= MOST_MISSED_WITH_WINDOW:
+        return ["too many deadlines missed with the window, as when another program shares the loop's core"]
+    return []
+
+
 if __name__ == "__main__":
+    duration, parts = float(sys.argv[1]) if sys.argv[1:] else 60.0, (compare, at_the_highest_rate, beside_the_window)
     with tempfile.TemporaryDirectory() as temporary:
-        missed = compare(Path(temporary), float(sys.argv[1]) if sys.argv[1:] else 60.0)
+        missed = [miss for part in parts for miss in part(Path(temporary), duration)]
     sys.exit("; ".join(missed) or None)

@@ -20,7 +20,8 @@ import psutil
 from _synthetic import FREQUENCY, Samples, install_drivers, write_stream, write_test
 
 FAST_CHANNELS, FAST_RATE = 8, 1_000_000
-TEST_CHANNELS, TEST_RATE, MOST_SHARE = 32, 51_200, 0.25
+TESTS = ((FAST_CHANNELS, FAST_RATE, 1, 0.5), (32, 51_200, 4, 0.25))
+"""The channels, rate and models of each recorded test, and the share of a core that it may take."""
 SETTLING_SECONDS, SPARE_SECONDS = 4, 2
 
 
@@ -43,7 +44,7 @@ def ldaq(seconds: float, own_simulator: bool) -> float:
     from LDAQ.acquisition_base import BaseAcquisition
 
     samples, names = Samples(FAST_CHANNELS, FAST_RATE), [f"ai{index}" for index in range(FAST_CHANNELS)]
-    rows = np.ascontiguousarray(samples.values.T)
+    rows = np.ascontiguousarray(samples.moving.T)
 
     class Source(BaseAcquisition):
         def __init__(self) -> None:
@@ -55,11 +56,11 @@ def ldaq(seconds: float, own_simulator: bool) -> float:
         def read_data(self) -> np.ndarray:
             self.began = self.began or time.perf_counter()
             first, self.given = self.given, int((time.perf_counter() - self.began) * FAST_RATE)
-            return rows[samples.span(first, self.given - first)]
+            return rows[first % FAST_RATE :][: self.given - first]
 
     source: Any = LDAQ.simulator.SimulatedAcquisition() if own_simulator else Source()
     if own_simulator:
-        source.set_simulated_data(rows[FAST_RATE : 2 * FAST_RATE], names, FAST_RATE)
+        source.set_simulated_data(rows[:FAST_RATE], names, FAST_RATE)
     source.set_continuous_mode()
     source.set_trigger(level=0, channel=0, duration=1)
     began = time.perf_counter()
@@ -134,47 +135,49 @@ def beside_ldaq(folder: Path, seconds: float) -> list[str]:
     return missed
 
 
-def wrong_samples(run: Path, first: int) -> tuple[int, int]:
+def wrong_samples(run: Path, first: int, channels: int, rate: int) -> tuple[int, int]:
     """How many samples of a channel a run holds, and at how many any sensor differs from the source."""
     from damperlab.records import RunReader
 
-    reader, source = RunReader(run), Samples(TEST_CHANNELS, TEST_RATE)
+    reader, source = RunReader(run), Samples(channels, rate)
     tare = np.array(list(reader.description["tare"].values()))[:, None]
-    volts_per_unit = np.array([1e3, 1e-2, *[1.0] * (TEST_CHANNELS - 2)])[:, None]
-    wrong = 0
-    for block in reader.blocks(TEST_RATE):
-        volts = (block[:TEST_CHANNELS] + tare) * volts_per_unit
-        wrong += int(
-            (~(np.abs(volts - source.values[:, source.span(first, block.shape[1])]) < 1e-12)).any(axis=0).sum()
-        )
+    volts_per_unit = np.array([1e3, 1e-2, *[1.0] * (channels - 2)])[:, None]
+    command, wrong = [channel.name for channel in reader.channels].index("command"), 0
+    for block in reader.blocks(rate // 2):
+        source.follow(first, block[command])
+        volts = (block[:channels] + tare) * volts_per_unit
+        wrong += int((~(np.abs(volts - source.take(first, block.shape[1])) < 1e-12)).any(axis=0).sum())
         first += block.shape[1]
     return reader.samples, wrong
 
 
-def whole_test(folder: Path, seconds: float) -> list[str]:
+def whole_test(folder: Path, seconds: float, channels: int, rate: int, models: int, most: float) -> list[str]:
     from damperlab.control import CycleFound, Event, RunResult, RunStarted, load_plan
     from damperlab.control.client.drift_worker import DriftPoint
 
-    print(f"{TEST_CHANNELS} channels at {TEST_RATE} Hz with limits, 4 models and recording, {seconds:g} s")
-    campaign = write_test(folder, TEST_CHANNELS, TEST_RATE, SETTLING_SECONDS + seconds + SPARE_SECONDS, paced=True)
+    print(
+        f"{channels} channels at {rate} Hz with limits, {models} model{'s' * (models > 1)} and recording, {seconds:g} s"
+    )
+    campaign = write_test(folder, channels, rate, SETTLING_SECONDS + seconds + SPARE_SECONDS, True, models)
     shares, heard = alone(damperlab, campaign, seconds)
     (started,), (result,), cycles, estimates, events = (
         [message for message in heard if isinstance(message, kind)]
         for kind in (RunStarted, RunResult, CycleFound, DriftPoint, Event)
     )
     total, parts = sum(shares.values()), ", ".join(f"{name} {100 * share:.1f}" for name, share in shares.items())
-    print(f"  {100 * total:.1f} % of a core ({parts}). Target: {100 * MOST_SHARE:.0f} %")
-    stored, wrong = wrong_samples(result.path, started.ring_position)
-    due = max(result.samples, int(load_plan(campaign).seconds * TEST_RATE))
+    print(f"  {100 * total:.1f} % of a core ({parts}). Target: {100 * most:.0f} %")
+    stored, wrong = wrong_samples(result.path, started.ring_position, channels, rate)
+    due = max(result.samples, int(load_plan(campaign).seconds * rate))
     print(f"  {stored} of {due} samples a channel stored, of which {wrong} differ from the source. Target: none lost")
     errors = ", ".join(f"{name} {100 * value:.1f} %" for name, value in result.nrmse.items())
     print(f"  {len(cycles)} cycles, {len(estimates)} estimates of drift. NRMSE: {errors}")
-    missed = [event.message for event in events if event.level != "info"]
-    if total > MOST_SHARE:
-        missed.append(f"the whole test took over {100 * MOST_SHARE:.0f} % of a core")
+    # A server has no sleep to hold off, and that warning says nothing about the stream.
+    missed = [e.message for e in events if e.level != "info" and getattr(e.message, "code", "") != "may-sleep"]
+    if total > most:
+        missed.append(f"{channels} channels took over {100 * most:.0f} % of a core, much of it to write and hash them")
     if stored != due or wrong:
         missed.append("samples were lost")
-    if len(cycles) < seconds * FREQUENCY or len(result.nrmse) < 4:
+    if len(cycles) < seconds * FREQUENCY or len(result.nrmse) < models:
         missed.append("cycles or predictions are missing")
     return missed
 
@@ -183,5 +186,7 @@ if __name__ == "__main__":
     duration = float(sys.argv[1]) if sys.argv[1:] else 20.0
     with tempfile.TemporaryDirectory(prefix="damperlab-streaming-") as temporary:
         install_drivers(Path(temporary))
-        missed = beside_ldaq(Path(temporary) / "stream", duration) + whole_test(Path(temporary) / "test", duration)
+        missed = beside_ldaq(Path(temporary) / "stream", duration)
+        for number, test in enumerate(TESTS):
+            missed += whole_test(Path(temporary) / f"test-{number}", duration, *test)
     sys.exit("; ".join(missed) or None)

@@ -17,12 +17,22 @@ LOW_PRIORITY = True
 _WINDOWS_IDLE_PRIORITY = 0x40
 
 
+def keep_algebra_on_one_thread() -> None:
+    """Stop this process's linear algebra from using threads of its own, which spin on every core between calls."""
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"  # For libraries that are yet to load.
+    if "numpy" in sys.modules:
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1)
+
+
 def _serve(pipe: Any, low_priority: bool, pickled_work: bytes, *shared: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if low_priority and sys.platform == "win32":
         ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), _WINDOWS_IDLE_PRIORITY)
     elif low_priority:
         os.nice(19)
+    keep_algebra_on_one_thread()
     work = pickle.loads(pickled_work)
     with contextlib.suppress(EOFError, OSError):
         while True:

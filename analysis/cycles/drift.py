@@ -1,7 +1,7 @@
 """Estimates a model's parameters again for each cycle.
 
 docs/reference/methods.md says which parameters. The three previous cycles initialise the state. The window makes the
-estimates from the live buffer, in a process of the lowest priority. A long cycle is thinned to between 2048 and 4096
+estimates from the live buffer, in a process of the lowest priority. A long cycle is averaged to between 2048 and 4096
 samples. If the process falls behind, it skips to the newest cycle.
 """
 

@@ -49,16 +49,16 @@ def _estimate(model: Model, rows: dict[str, int], ring: LiveRing, job: _Job) -> 
     position, data = ring.latest(ring.capacity, since=first, rows=wanted)
     if position != first:  # Overwritten already.
         return None
-    data = data[:, : end - first + half_width(job.rate, job.processing.bandwidth)]
-    series = {name: data[wanted.index(row)] for name, row in rows.items()}
+    # A long cycle is averaged down before it is filtered, so that the work does not grow with the sample rate.
     stride = max((end - start) // _ENOUGH_SAMPLES_PER_CYCLE, 1)
-    kept = slice((start - first) % stride, end - first, stride)
-    motion = [values[kept].copy() for values in model_motion(series["displacement"], job.rate, job.processing)]
-    inputs = {each.name: series[each.name][kept].copy() for each in model.inputs if each.name in series}
-    cycle_force = series["force"][start - first : end - first : stride]
-    estimate = estimate_cycle(
-        model, drifting_parameters(model), job.rate / stride, motion, inputs, cycle_force, job.start_s
-    )
+    rate, begins, ends = job.rate / stride, (start - first) // stride, (end - first) // stride
+    count = min(data.shape[1] // stride, ends + half_width(rate, job.processing.bandwidth))
+    data = data[:, : count * stride].reshape(len(wanted), count, stride).mean(axis=2)
+    series = {name: data[wanted.index(row)] for name, row in rows.items()}
+    motion = [values[:ends] for values in model_motion(series["displacement"], rate, job.processing)]
+    inputs = {each.name: series[each.name][:ends] for each in model.inputs if each.name in series}
+    cycle_force = series["force"][begins:ends]
+    estimate = estimate_cycle(model, drifting_parameters(model), rate, motion, inputs, cycle_force, job.start_s)
     return DriftPoint(job.cycle, estimate) if estimate else None
 
 

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import get_context
 from typing import Any
 
+from ..background import keep_algebra_on_one_thread
 from .shared_memory import SharedMemory
 
 MOST_RING_VALUES = 1 << 23
@@ -31,6 +32,7 @@ def _fewer_collections() -> Iterator[None]:
 
 def _host(commands: Any, messages: Any, memory: SharedMemory, is_spare: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The client has it too, and sends a stop or goes away.
+    keep_algebra_on_one_thread()
     order: list[bytes] = []
 
     def receive_order() -> None:

@@ -14,6 +14,7 @@ from ..campaign.plan import Plan
 from ..engine.link import Command
 from ..engine.ring import LiveRing
 from ..messages import Event, Intent, Message, Outcome, Phase, Prompt, RunResult, RunStarted, Status
+from ..realtime.own_core import core_left_free
 from ..rig.rescue import Rescue
 from .engine_host import MOST_RING_VALUES, take_host
 from .heartbeat import Heartbeat, has_devices, patience
@@ -74,6 +75,9 @@ class EngineProcess:
         self._loss = "The engine process ended unexpectedly."
         self._rescue: Rescue | None = None
         self._relay = Relay(plan, plan.out, self.ring) if plan.out else None
+        self._free_core = contextlib.ExitStack()
+        if plan.rig.traits.single_point and plan.mode != "replay" and plan.hardware.speed <= 1:
+            self._free_core.enter_context(core_left_free())
         with contextlib.suppress(OSError):  # Its death is told by `messages`.
             self._commands.send_bytes(order)
 
@@ -323,6 +327,7 @@ class EngineProcess:
             self._command(Command("disconnect"))
         while self.connected:
             self.messages(timeout=0.2)
+        self._free_core.close()
         self._host.close(_EXIT_SECONDS)
         if self._relay:
             self._relay.close()

@@ -18,6 +18,7 @@ from ...signals.arrays import Array
 from ..rig.rescue import stop_devices
 from .loop_outputs import LawSource
 from .loop_server import MESSAGE_BYTES, Opened, serve
+from .own_core import core_left_free
 from .point_loop import PointLoop, TargetSource, Trip
 
 _ANSWER_SECONDS = 4.0
@@ -51,8 +52,10 @@ class LoopProcess:
         self._process.start()
         for pipe in theirs:
             pipe.close()
+        self._free_core = contextlib.ExitStack()
         try:
             self._opened: Opened = self._result(self._receive(self._requests, _SLOW_SECONDS))
+            self._free_core.enter_context(core_left_free())
         except BaseException:
             self._end_process()
             raise
@@ -192,6 +195,7 @@ class LoopProcess:
 
     def _end_process(self) -> None:
         """Close the pipes, so that a loop that still runs brakes and closes its devices, and wait for its end."""
+        self._free_core.close()
         for pipe in (self._requests, self._lines, self._building):
             pipe.close()
         self._process.join(_SLOW_SECONDS)

@@ -22,6 +22,8 @@ from .guards import Safety
 from .limits import Breach
 
 _SMOOTHING_HZ = 5.0
+_ENOUGH_RATE = 1000 * _SMOOTHING_HZ
+"""The smoothed signals need no more samples a second than this."""
 _SLOWEST_LOOP_HZ = 1.0
 _RESPONSE_SECONDS = 0.25
 """The time that an actuator gets to respond, once the command has moved far enough to be judged."""
@@ -60,8 +62,14 @@ _ACTUATOR, _TABLE = _Slowest(30.0, 0.025), _Slowest(8.0, 0.06)
 
 
 @cached_njit(error_model="numpy")
-def _accumulate(inputs: Array, weights: Array, filters: Array, start: Array, products: Array, ends: Array) -> None:
-    """Smooth command, position and acceleration alike, and add their products and extremes to the open stretch."""
+def _accumulate(
+    inputs: Array, weights: Array, filters: Array, start: Array, products: Array, ends: Array, stride: int
+) -> None:
+    """Smooth command, position and acceleration alike, and add their products and extremes to the open stretch.
+
+    Every sample is smoothed, and one in `stride` is added.
+    """
+    due = 0
     now = np.ones(_SIGNALS)
     for i in range(inputs.shape[1]):
         for row in range(3):
@@ -70,6 +78,9 @@ def _accumulate(inputs: Array, weights: Array, filters: Array, start: Array, pro
         filters[3, 0] += weights[1] * (filters[0, 1] - filters[3, 0])
         filters[3, 1] += weights[2] * (filters[3, 0] - filters[3, 1])
         filters[4, 1] += weights[2] * (filters[3, 1] - filters[4, 1])
+        if i < due:
+            continue
+        due += stride
         now[_COMMAND], now[_SLOWEST] = filters[0, 1] - start[0], filters[4, 1] - start[4]
         now[_MEASURED], now[_ACCELERATION] = filters[1, 1] - start[1], filters[2, 1] - start[2]
         now[_SPEED] = weights[3] * (filters[0, 0] - filters[0, 1])
@@ -89,6 +100,7 @@ def compile_motion_guard() -> None:
         np.zeros(5),
         np.zeros((_SIGNALS, _SIGNALS)),
         np.zeros((2, _SIGNALS)),
+        1,
     )
 
 
@@ -175,7 +187,8 @@ class MotionGuard(_Guard):
         if self._filters is None:
             self._filters = np.repeat(inputs[[0, 1, 2, 0, 0], :1], 2, axis=1)
             self._open_stretch(low)
-        _accumulate(inputs, self._weights, self._filters, self._start, self._products, self._ends)
+        stride = max(int(self._rate / _ENOUGH_RATE), 1)
+        _accumulate(inputs, self._weights, self._filters, self._start, self._products, self._ends, stride)
         self._low, self._high = min(self._low, low), max(self._high, high)
         self._moving_seconds += (high > low) * count / self._rate
         if self._low == self._high:

@@ -11,7 +11,7 @@ CHECKSUM_FILE = "segments.crc"
 _FIRST_ROW, _OWN_SUM = struct.Struct("<q"), struct.Struct("<I")
 
 
-def checksum_record(first_row: int, columns: Iterable[bytes]) -> bytes:
+def checksum_record(first_row: int, columns: Iterable[memoryview]) -> bytes:
     """Make a segment's record: its first row, the CRC-32 of each channel's bytes, and that of the record itself."""
     body = _FIRST_ROW.pack(first_row) + b"".join(_OWN_SUM.pack(crc32(column)) for column in columns)
     return body + _OWN_SUM.pack(crc32(body))

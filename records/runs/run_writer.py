@@ -6,6 +6,7 @@ import io
 import json
 import os
 import re
+import sys
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -32,6 +33,7 @@ TIME = "time"
 _ROW_CHECK = "row_check"
 _RESERVE_FILE = f"{DESCRIPTION_FILE}.closing"
 _ROOM_FOR_THE_ENDING = 1 << 16
+_MOST_BYTES_CACHED = 1 << 25
 _LONGEST_SLUG = 60
 LONGEST_RUN_NAME = len("1000-") + _LONGEST_SLUG
 
@@ -154,15 +156,15 @@ class RunWriter:
                 properties |= {"wf_increment": 1 / self._rate, "wf_start_offset": 0.0, "wf_xunit_string": "s"}
             objects.append(ChannelObject(GROUP, channel.name, values, properties if first else None))
         self._segment.seek(0)
-        self._segment.truncate()
         self._tdms.write_segment(objects)
-        segment, was_hashed, self._is_hashed = self._segment.getvalue(), self._is_hashed, False
-        with naming(self._data.name):
-            self._data.write(segment)
-            self._data.flush()
-        self._hash.update(segment)
+        was_hashed, self._is_hashed = self._is_hashed, False
+        with self._segment.getbuffer() as buffer, buffer[: self._segment.tell()] as segment:
+            with naming(self._data.name):
+                self._data.write(segment)
+                self._data.flush()
+            self._hash.update(segment)
         self._is_hashed = was_hashed  # After a failed write, nobody knows what the file holds.
-        record = checksum_record(self.samples, (values.tobytes() for values in block))
+        record = checksum_record(self.samples, (np.ascontiguousarray(values).data for values in block))
         self.samples += block.shape[1]
         self._ends.extend((self._data.tell(), self.samples))
         with naming(self._checksums.name):
@@ -199,6 +201,10 @@ class RunWriter:
         for file in filter(None, (self._cycles, self._data, self._events)):
             with naming(file.name):
                 os.fsync(file.fileno())
+        if sys.platform == "linux" and self._data.tell() > _MOST_BYTES_CACHED:
+            # Taking new memory for the system's cache costs more than the write itself, and pushes all else out of it.
+            with contextlib.suppress(OSError):
+                os.posix_fadvise(self._data.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def close(self, ending: Mapping[str, Any]) -> None:
         """Close the files, and add the status, its cause and the results in `ending` to the description."""

@@ -7,7 +7,7 @@ from damperlab.control.engine.ring import LiveRing
 from damperlab.models import Model
 
 
-def test_a_long_cycle_is_thinned_without_shifting_the_force_against_the_motion():
+def test_a_long_cycle_is_averaged_down_without_shifting_the_force_against_the_motion():
     rate, k, c = 51_200, 150e3, 9e3
     motion = 0.002 * np.exp(4j * np.pi * np.arange(5 * rate // 2) / rate)
     force = motion / (1 / k + 1 / (4j * np.pi * c))
