@@ -91,9 +91,9 @@ def with_the_window(folder: Path, seconds: float) -> Timing:
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     from damperlab.control import load_plan
     from damperlab.gui.application import application
-    from damperlab.gui.window import Dashboard
+    from damperlab.gui.window import MainWindow
 
-    app, window = application(), Dashboard()
+    app, window = application(), MainWindow()
     window.show()
     window.open_plan(load_plan(write_campaign(folder / "window", WINDOW_RATE, seconds), simulate=True), autostart=True)
     window.client.finished.connect(lambda _: app.exit())

@@ -4,7 +4,6 @@ A page asks for one with a line `<!-- generated: WHAT ARGUMENTS -->`, and ends i
 of a function in `WRITERS`. A class or module is named without `damperlab.`, as in `control.rig.guards:Safety`.
 """
 
-import ast
 import datetime
 import enum
 import inspect
@@ -16,11 +15,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from importlib import import_module
-from importlib.util import find_spec
 from itertools import takewhile
 from pathlib import Path
 from pkgutil import resolve_name
-from types import SimpleNamespace
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
@@ -79,15 +76,6 @@ def _outside_code(pattern: str, replacement: str, text: str) -> str:
 
 def _codes(words: Iterable[object]) -> str:
     return ", ".join(f"`{word}`" for word in words)
-
-
-def doc(*modules: str) -> Iterator[str]:
-    """Give the sections of each module's docstring, without the opening text, which addresses a programmer."""
-    for module in modules:
-        # The source is read, not imported, since the window's modules need Qt.
-        source = Path(find_spec(f"damperlab.{module}").origin).read_text(encoding="utf-8")
-        for heading, body in _sections(SimpleNamespace(__doc__=ast.get_docstring(ast.parse(source))))[1].items():
-            yield from ("" if heading == "Notes" else f"## {heading}", body.strip())
 
 
 def _sections(item: Any) -> tuple[str, dict[str, str]]:
@@ -399,10 +387,8 @@ def api() -> Iterator[str]:
                 yield f"One of {_codes(each.__name__ for each in get_args(item))}."
 
 
-WRITERS = {
-    each.__name__: each for each in (api, commands, doc, keys, kind_list, kinds, models, presets, stored, summaries)
-}
-WRITERS |= {each.__name__: each for each in (attributes, events, quantities)}
+_OF_DECLARATIONS = (attributes, events, keys, kind_list, kinds, quantities, stored)
+WRITERS = {each.__name__: each for each in (api, commands, models, presets, summaries, *_OF_DECLARATIONS)}
 
 
 def written(page: Path) -> str:

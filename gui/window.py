@@ -305,3 +305,7 @@ class MainWindow(QMainWindow):
             return
         self._shut_down()
         super().closeEvent(event)
+
+
+Dashboard = MainWindow
+"""The first release's name, which scripts may still import."""

@@ -93,6 +93,7 @@ class DriftWorker(Background):
     def poll(self) -> DriftPoint | None:
         point = self.result()
         if not self.working and self._waiting and self._waiting.positions[-1] <= self._ring.position:
-            self.give(self._waiting)
+            if self._waiting.positions[0] >= self._ring.position - self._ring.capacity:
+                self.give(self._waiting)
             self._waiting = None
         return point

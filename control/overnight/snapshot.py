@@ -55,8 +55,9 @@ class History(_Part):
         size = -(-data.shape[1] // _BUCKETS)
         if size > 2:
             padded = np.pad(data, ((0, 0), (0, -data.shape[1] % size)), mode="edge").reshape(len(data), -1, size)
-            gaps = np.isnan(padded)
-            ends = np.where(gaps, np.inf, padded).argmin(axis=2), np.where(gaps, -np.inf, padded).argmax(axis=2)
+            ends = padded.argmin(axis=2), padded.argmax(axis=2)
+            if (gaps := np.isnan(padded)).any():
+                ends = np.where(gaps, np.inf, padded).argmin(axis=2), np.where(gaps, -np.inf, padded).argmax(axis=2)
             data = np.take_along_axis(padded, np.sort(np.stack(ends, axis=2)), axis=2).reshape(len(data), -1)
             rate *= 2 / size
         with np.errstate(over="ignore"):

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import subprocess
 import sys
 import time
 from types import SimpleNamespace
@@ -116,3 +117,14 @@ def test_the_priority_is_raised_and_restored(before, during):
         assert process.nice() == before
     finally:
         process.nice(usual)
+
+
+@pytest.mark.parametrize("before", ["", "import numpy; "])
+def test_a_process_beside_a_test_does_its_linear_algebra_on_one_thread(before):
+    """The libraries' own threads spin between calls, which took a whole core from a fast recording."""
+    program = (
+        f"{before}from damperlab.control.background import keep_algebra_on_one_thread as keep; keep(); "
+        "import scipy.linalg, threadpoolctl; print(max(p['num_threads'] for p in threadpoolctl.threadpool_info()))"
+    )
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment, encoding="utf-8").strip() == "1"

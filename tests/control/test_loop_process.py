@@ -1,14 +1,17 @@
 """The hybrid loop in its own process, which runs by the clock. No test here depends on its deadlines being met."""
 
 import multiprocessing
+import os
+import sys
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 from ni_support import LINES
 
-from damperlab.control import load_plan
+from damperlab.control import EngineProcess, load_plan
 from damperlab.control.realtime.loop_process import LoopProcess, open_loop
 from damperlab.signals import HardwareError
 from support import emulated, make_campaign
@@ -72,3 +75,17 @@ def test_a_device_that_cannot_be_opened_says_why(tmp_path):
     with pytest.raises(ValueError, match=r"no \[simulation\] table"):
         LoopProcess(replace(hardware, simulation={}), 3, 10)
     assert not any(child.name == "damperlab-loop" for child in multiprocessing.active_children())
+
+
+@pytest.mark.skipif(sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs two cores of Linux")
+def test_the_engine_and_its_client_keep_off_one_core_until_the_loop_has_closed(tmp_path):
+    cores = os.sched_getaffinity(0)
+    with EngineProcess(load_plan(campaign_in(tmp_path), simulate=True)) as engine:
+        while engine.status.state == "starting":
+            engine.messages(0.05)
+            assert engine.outcome is None
+        others = [psutil.Process(), psutil.Process(engine.pid)]
+        allowed = {frozenset(os.sched_getaffinity(thread.id)) for each in others for thread in each.threads()}
+        assert allowed == {frozenset(cores - {max(cores)})}
+        assert cores in [os.sched_getaffinity(child.pid) for child in others[1].children()]
+    assert all(os.sched_getaffinity(thread.id) == cores for thread in others[0].threads())

@@ -66,6 +66,16 @@ def test_first_order_roll_off_is_never_taken_for_a_wrong_sensor(bandwidth, frequ
         assert found(1 / 25.4)[0].values["ratio"] == pytest.approx(1 / 25.4, rel=0.15)
 
 
+@pytest.mark.parametrize(
+    ("gain", "code"), [(1.0, None), (0.0, "no-motion"), (-1.0, "sensor-reversed"), (3, "reads-high")]
+)
+def test_the_motion_guard_judges_a_fast_acquisition_as_it_does_a_slow_one(gain, code):
+    for rate in (1000, 102_400):
+        guard, command = MotionGuard("ram", 0, None, Safety(), False, rate), np.sin(np.arange(3 * rate) * 6.3 / rate)
+        blocks = np.array_split(0.005 * np.array([gain * command, command]), 150, axis=1)
+        assert next((breach.message.code for block in blocks for breach in guard.breaches(block)), None) == code
+
+
 def test_a_sensor_that_rightly_sees_part_of_the_motion_can_say_so_and_the_message_tells_how(tmp_path):
     third = {"simulation.channels.displacement.gain_error": -0.7, "actuator.after_abort": "return"}
     operator = Operator()
