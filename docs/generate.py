@@ -210,14 +210,17 @@ def _option_row(option: Any) -> tuple[str, str, str]:
 
 def _json_keys(command: str) -> str:
     """List the keys that the command printed when the public surface was stored, three levels deep."""
-    found = defaultdict(list)
-    for line in sorted(surface.stored()):
+    found, promised = defaultdict(list), surface.stored()
+    for line in sorted(promised):
         if match := re.fullmatch(rf"output json {command} (?:(\S+)\.)?([^\s.]+)", line):
             found[match[1] or ""].append(match[2])
     shown = [
         place
         for place in sorted(found)
-        if place.count(".") < 3 and not re.search("parameters|intervals|extremes|units\\.", place)
+        if place.count(".") < 3
+        and not re.search("parameters|intervals|extremes|units\\.", place)
+        # A key such as `drift.LAW` has a dot of its own, and is no table.
+        and (not place or f"output json {command} {place.removesuffix('[]')}" in promised)
     ]
     return table(
         "With `--json`, in|Keys", [(f"`{place}`" if place else "The object", _codes(found[place])) for place in shown]

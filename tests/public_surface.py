@@ -181,7 +181,6 @@ def _files():
     for name, table in tables.items():
         yield from _keys(name, table)
     yield from (f"rig(kind) = {name}" for name in RIG_KINDS.built_in)
-    yield from (f"model.fitted_range({field.name})" for field in dataclasses.fields(service.Service))
     for name, kind in BUILT_IN.items():
         yield f"model[{name}]"
         yield from (f"model[{name}]({p.name})" + " required" * (p.default is None) for p in kind.with_terms(1))
@@ -202,6 +201,7 @@ def _stored():
     }
     for name, table in tables.items():
         yield from _keys(name, table)
+    yield from (f"model.fitted_range({field.name})" for field in dataclasses.fields(service.Service))
     yield from (f"cycles.csv({key})" for key in PROPERTIES)
 
 
