@@ -1,5 +1,6 @@
-"""Runs the benchmarks one after another: python benchmarks [NAME...]. Use an idle machine.
+"""Runs the benchmarks one after another: python benchmarks [NAME... | all]. Use an idle machine.
 
+Without a name it runs those of speed, in about 20 minutes. `all` adds the long sweeps, which take over an hour.
 The peers come with pip install ".[bench]". It ends with a line for each, and fails if any missed a target.
 """
 
@@ -13,6 +14,7 @@ import psutil
 
 FOLDER = Path(__file__).resolve().parent
 SCRIPTS = {path.stem: path for path in sorted(FOLDER.glob("[!_]*.py"))}
+OF_SPEED = ("reading", "paced_loop", "streaming", "startup", "dashboard", "fitting", "response", "fractional", "models")
 
 
 def run(name: str) -> str:
@@ -23,9 +25,10 @@ def run(name: str) -> str:
 
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SCRIPTS):
+    names = list(SCRIPTS) if sys.argv[1:] == ["all"] else sys.argv[1:] or OF_SPEED
+    if unknown := set(names) - set(SCRIPTS):
         sys.exit(f"There is no benchmark {', '.join(sorted(unknown))}. Choose from: {', '.join(SCRIPTS)}.")
     print(f"{platform.platform()}, {psutil.cpu_count()} cores, Python {platform.python_version()}")
-    summary = [run(name) for name in sys.argv[1:] or SCRIPTS]
+    summary = [run(name) for name in names]
     print("", *summary, sep="\n")
     sys.exit(any("MISSED" in line for line in summary))

@@ -182,7 +182,8 @@ def at_the_highest_rate(folder: Path, seconds: float) -> list[str]:
     print(f"An empty loop at {HIGHEST_RATE} Hz: {empty}", flush=True)
     if timing.period_error <= MOST_PERIOD_ERROR and timing.missed < MOST_MISSED:
         return []
-    return [f"late at {HIGHEST_RATE} Hz, where the system's interruptions make an empty loop miss {empty.missed:.3%}"]
+    floor = f"{empty.period_error * 1e6:.0f} us of period error, and make it miss {empty.missed:.3%}"
+    return [f"late at {HIGHEST_RATE} Hz: the system's interruptions give even an empty loop {floor}"]
 
 
 def beside_the_window(folder: Path, seconds: float) -> list[str]:

@@ -15,6 +15,7 @@ from ...daq.registry import single_point_driver
 from ...signals import DamperLabError, HardwareError
 from ..rig.computer import prompt_scheduling
 from ..termination import leave_ending_to_parent
+from .own_core import outrank_other_programs
 from .point_loop import PointLoop
 
 MESSAGE_BYTES = 4096
@@ -107,6 +108,7 @@ def serve(hardware: Hardware, columns: int, most_misses: int, requests: Any, sen
             threading.Thread(target=server.run_errands, args=(pipe,), name="errands", daemon=True).start()
         sys.setswitchinterval(_SWITCH_INTERVAL)
         gc.freeze()
+        outrank_other_programs()
         requests.send(
             Opened(loop.rate, loop.lead, loop.position(), loop.row_bytes, loop.notices, loop.details, loop.found_at)
         )

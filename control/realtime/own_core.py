@@ -16,6 +16,16 @@ def _set_cores(change: Callable[[set[int]], set[int]]) -> None:
                 os.sched_setaffinity(thread, change(os.sched_getaffinity(thread)))
 
 
+def outrank_other_programs() -> None:
+    """Raise this thread's priority on Linux, if the user may, so that other programs are put on the other cores.
+
+    On a single core it would starve the engine. A real-time policy is not used, since Linux suspends one that spins.
+    """
+    if sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1:
+        with suppress(OSError):
+            os.nice(-10)
+
+
 @contextmanager
 def core_left_free() -> Iterator[None]:
     """Keep this process, and those that it starts meanwhile, off one core during a `with` block.
