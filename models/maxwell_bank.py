@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..signals.arrays import Array, ComplexArray
+from ..signals.quick_nnls import nnls
 from .branch_vectors import LANES, advance_branches
 from .step import Element, helper
 
@@ -76,8 +77,6 @@ def match_branches(
     `corner` is the rate (1/s) at which the relaxation spectrum peaks. It peaks sharply for orders near 1, so the rates
     are closer there.
     """
-    from scipy.optimize import nnls
-
     low, high = 2 * np.pi * _SLOWEST_HZ, np.pi / dt
     corner = min(max(corner, low), high)
     first, last = (round(_RATES_PER_DECADE * np.log10(edge / corner)) for edge in (low, 3 * high))
@@ -91,7 +90,7 @@ def match_branches(
     matrix = np.vstack((relative.real, relative.imag))
     norms = np.linalg.norm(matrix, axis=0)
     wanted = np.concatenate((np.ones(s.size), np.zeros(s.size)))
-    weights = nnls(matrix / norms, wanted, maxiter=100 * rates.size)[0] / norms
+    weights = nnls(matrix / norms, wanted, 100 * rates.size) / norms
     # The spring stands for branches too slow to match. As one of them, it does not feel an offset in displacement.
     stiffnesses, rates = np.append(weights[2:], weights[0]), np.append(rates, _NEVER)
     return float(weights[1]), stiffnesses[stiffnesses > 0], rates[stiffnesses > 0]

@@ -60,9 +60,9 @@ def _scan(u: Array, predicted: Array, measured: Array, first: int, reversal: flo
         w = s[_DIRECTION] * (x - s[_EXTREME])
         if w < -reversal or (s[_DIRECTION] == 0 and abs(x - s[_EXTREME]) > reversal):
             sums[_END] = first + i
-            strokes[count] = sums
+            for place in range(sums.size):  # Assigning the whole row would take two seconds to compile.
+                strokes[count, place], sums[place] = sums[place], 0.0
             count += 1
-            sums[:] = 0.0
             w = abs(x - s[_EXTREME]) - reversal
             s[_DIRECTION], s[_BEGAN] = math.copysign(1.0, x - s[_EXTREME]), first + i
         if w > 0:
