@@ -1,5 +1,6 @@
 """The command line's entry point, which registers the commands and turns errors into exit codes."""
 
+import copy
 import glob
 import io
 import os
@@ -28,6 +29,7 @@ from .commands import (
     rig,
     spectrum,
 )
+from .commands.starting import engine_ahead
 from .printing.escaping import escaped, escaping_output
 from .printing.output import show_warning
 
@@ -65,9 +67,9 @@ for command in (
     spectrum.spectrum,
     models.models,
 ):
-    app.command()(command)
+    app.command(command.__name__.replace("_", "-"))(command)
 app.command("import")(importing.import_data)
-app.command()(respond.respond)
+app.command("respond")(respond.respond)
 app.add_typer(design.design, name="design")
 
 
@@ -84,6 +86,13 @@ def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     pass
+
+
+def _app_for(words: list[str]) -> typer.Typer:
+    """Give the application with only the command that was named, if any, since Typer prepares all that it has."""
+    part = copy.copy(app)
+    part.registered_commands = [each for each in app.registered_commands if [each.name] == words[:1]]
+    return part if part.registered_commands else app
 
 
 def _typed_arguments() -> list[str]:
@@ -120,10 +129,11 @@ def main(arguments: list[str] | None = None) -> None:
     """
     arguments = _typed_arguments() if arguments is None else arguments
     _prepare_output()
+    words = [argument for argument in arguments if argument != "--debug"]
     try:
-        with escaping_output(), warnings.catch_warnings():
+        with engine_ahead(words), escaping_output(), warnings.catch_warnings():
             warnings.showwarning = show_warning
-            app([argument for argument in arguments if argument != "--debug"], prog_name="damperlab")
+            _app_for(words)(words, prog_name="damperlab")
     except (DamperLabError, OSError) as error:
         if "--debug" in arguments:
             raise

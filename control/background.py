@@ -30,8 +30,6 @@ def _serve(pipe: Any, low_priority: bool, pickled_work: bytes, *shared: Any) -> 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if low_priority and sys.platform == "win32":
         ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), _WINDOWS_IDLE_PRIORITY)
-    elif low_priority:
-        os.nice(19)
     keep_algebra_on_one_thread()
     work = pickle.loads(pickled_work)
     with contextlib.suppress(EOFError, OSError):
@@ -51,6 +49,9 @@ class Background:
         self._process = context.Process(target=_serve, args=arguments, name=f"damperlab-{name}", daemon=True)
         self._process.start()
         theirs.close()
+        if LOW_PRIORITY and low_priority and sys.platform != "win32" and self._process.pid:
+            with contextlib.suppress(OSError):  # From here, so that it holds while the process is still starting.
+                os.setpriority(os.PRIO_PROCESS, self._process.pid, 19)
 
     @property
     def pid(self) -> int | None:

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QFileDialog, QFrame, QGridLayout, QLineEdit, QPushButton, QVBoxLayout
 
-from ..control.commissioning.plan import commissioning_plan
-from ..control.commissioning.record import Commissioning, conclusion, locate
 from ..control.messages import Message, Outcome, Phase
 from ..signals import InputError
 from ..signals.display_units import in_display_units
@@ -17,7 +15,8 @@ from .state.workspace import Workspace
 from .widgets import theme
 from .widgets.table import LEFT, Table
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # The stages load much of SciPy, so they wait until a commissioning is opened.
+    from ..control.commissioning.record import Commissioning
     from ..sim.emulation import EmulationProcess
 
 _INTRODUCTION = (
@@ -60,6 +59,8 @@ class CommissioningPage(QFrame):
         self._client.message_received.connect(self._notice)
         self._client.finished.connect(self._finish)
         self._client.changed.connect(self._refresh)
+        if self._client.plan is not None:
+            self._begin()
 
     def _lay_out(self) -> None:
         files = QGridLayout()
@@ -100,6 +101,8 @@ class CommissioningPage(QFrame):
         self.open_live.setText("Open on the emulators" if self._emulators else "Open on the rig")
 
     def _open(self, simulate: bool) -> None:
+        from ..control.commissioning.plan import commissioning_plan
+
         rig, model = self.rig_file.text().strip(), self.model_file.text().strip() or None
         if not rig:
             self._workspace.noticed.emit("Choose the rig file first.", "warning")
@@ -115,8 +118,11 @@ class CommissioningPage(QFrame):
     def _begin(self) -> None:
         plan = self._client.plan
         assert plan is not None
-        self._progress = Commissioning(plan) if plan.is_commissioning else None
-        self._ending, self._shown = "", None
+        self._progress, self._ending, self._shown = None, "", None
+        if plan.is_commissioning:
+            from ..control.commissioning.record import Commissioning
+
+            self._progress = Commissioning(plan)
         if plan.mode != "replay":
             source, emulators = Path(plan.rig.source), self._workspace.emulators
             is_rewired = emulators is not None and source.resolve() == emulators.rig_file.resolve()
@@ -131,7 +137,9 @@ class CommissioningPage(QFrame):
             self._conclude(self._progress, outcome)
             self._client.has_failed = not self._has_passed
 
-    def _conclude(self, progress: Commissioning, outcome: Outcome) -> None:
+    def _conclude(self, progress: "Commissioning", outcome: Outcome) -> None:
+        from ..control.commissioning.record import conclusion
+
         self._ending, self._has_passed = "The rig could not be reached, so nothing was checked.", False
         if not outcome.started:
             return
@@ -164,6 +172,8 @@ class CommissioningPage(QFrame):
         self.guidance.setText((self._ending or self._next_action()) if progress else _INTRODUCTION)
         self.table.setRowCount(len(progress.stages) if progress else 0)
         for row, stage in enumerate(progress.stages if progress else ()):
+            from ..control.commissioning.record import locate
+
             assert progress is not None
             result, lines = progress.results.get(stage.key), []
             status = result.status if result else "under way" if stage is progress.current else "to do"

@@ -3,6 +3,7 @@
 import time
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QActionGroup, QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence, QShortcut
@@ -22,16 +23,13 @@ from PySide6.QtWidgets import (
 from ..control import Plan
 from ..control.messages import Outcome
 from ..signals.display_units import use_units
-from .commissioning import CommissioningPage
 from .header import Header, stacked
 from .notifications import NotificationsDialog
 from .prompt import PromptBand
-from .review import ReviewPage
 from .run.controls import ResumeOffer
 from .run.docks import KeptShares
 from .run.page import RunPage
 from .run.unit_band import UnitBand
-from .setup import SetupPage
 from .start_page import StartPage
 from .state.plans import belongs_to, is_demo, plan_to_open
 from .state.workspace import Workspace
@@ -40,17 +38,27 @@ from .widgets import theme
 from .widgets.manual import show_manual
 from .widgets.preferences import THEMES, UNIT_SYSTEMS, Preferences
 
+if TYPE_CHECKING:
+    from .commissioning import CommissioningPage
+    from .review import ReviewPage
+    from .setup import SetupPage
+
 _CLOSING_POLL_SECONDS = 0.005
 _FOLLOWING_MS = 200
 _LEAST_PAGE_HEIGHT = 300
 """Under many bands a page is cut short, rather than push a prompt off the screen."""
+_TITLES = ("Home", "Set up", "Run", "Review", "Commission")
 _LOOKS = (("theme", THEMES, ("&Dark", "&Light")), ("units", UNIT_SYSTEMS, ("&SI units", "&US units")))
 
 
 class MainWindow(QMainWindow):
-    """The main window, with its header, command buttons and five pages."""
+    """The main window, with its header, command buttons and five pages.
 
-    def __init__(self) -> None:
+    With `run_page_first`, the pages Set up, Review and Commission wait for `other_pages` or for their first use. They
+    are made before the rig is armed or started in any case, since making them would hold up STOP.
+    """
+
+    def __init__(self, *, run_page_first: bool = False) -> None:
         super().__init__()
         self.setWindowTitle("DamperLab")
         self.setAcceptDrops(True)
@@ -60,10 +68,10 @@ class MainWindow(QMainWindow):
         """Whether the window is waiting for the rig to stop, so that it can close."""
         self.close_question: QMessageBox | None = None
         self._may_stop = False
-        self._build()
+        self._build(run_page_first)
         QShortcut(QKeySequence("Ctrl+R"), self, autoRepeat=False).activated.connect(self.start)
 
-    def _build(self) -> None:
+    def _build(self, run_page_first: bool = False) -> None:
         """Make all the widgets. Each takes its colours and units as it is made, so a change of either rebuilds them."""
         theme.use_theme(self.preferences.choice("theme", THEMES))
         use_units(self.preferences.choice("units", UNIT_SYSTEMS))
@@ -72,16 +80,18 @@ class MainWindow(QMainWindow):
         client = self.client = workspace.client
         self.header, self.offer, self.prompt = Header(client), ResumeOffer(client), PromptBand(client)
         self.unit = UnitBand(workspace)
-        self.home, self.setup = StartPage(workspace), SetupPage(workspace)
-        self.run, self.review = RunPage(workspace), ReviewPage(workspace)
-        self.commissioning = CommissioningPage(workspace)
+        self.home, self.run = StartPage(workspace), RunPage(workspace)
+        self._others: tuple[SetupPage, ReviewPage, CommissioningPage] | None = None
         self.tabs, self._pages = QTabBar(drawBase=False, expanding=False), QStackedWidget()
         self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        pages = {"Home": self.home, "Set up": self.setup, "Run": self.run, "Review": self.review}
-        for title, page in (pages | {"Commission": self.commissioning}).items():
+        for title in _TITLES:
             self.tabs.addTab(title)
-            self._pages.addWidget(page)
-        self.tabs.currentChanged.connect(self._pages.setCurrentIndex)
+            self._pages.addWidget({"Home": self.home, "Run": self.run}.get(title) or QWidget())
+        self.tabs.currentChanged.connect(self._show_page)
+        if run_page_first:
+            client.screen_checks.append(lambda *_: self.other_pages() and None)
+        else:
+            self.other_pages()
         self._lay_out(centre)
         self._add_menus()
         StopKey(client)
@@ -102,6 +112,39 @@ class MainWindow(QMainWindow):
         workspace.edit_campaign.connect(lambda path: self._turn_to(self.setup) or self.setup.open(path))
         workspace.use_model.connect(lambda path: self._turn_to(self.setup) or self.setup.add_model(path))
         workspace.review.connect(lambda path: self._turn_to(self.review) or self.review.open(path))
+
+    def other_pages(self) -> "tuple[SetupPage, ReviewPage, CommissioningPage]":
+        """Give the pages that watching a test does not need, and make them if that is still to do."""
+        if self._others is None:
+            from .commissioning import CommissioningPage
+            from .review import ReviewPage
+            from .setup import SetupPage
+
+            workspace = self.workspace
+            self._others = SetupPage(workspace), ReviewPage(workspace), CommissioningPage(workspace)
+            for title, page in zip(("Set up", "Review", "Commission"), self._others, strict=True):
+                self._pages.insertWidget(index := _TITLES.index(title), page)
+                self._pages.removeWidget(self._pages.widget(index + 1))  # type: ignore
+            if self.client.plan is not None:
+                self.client.changed.emit()
+        return self._others
+
+    @property
+    def setup(self) -> "SetupPage":
+        return self.other_pages()[0]
+
+    @property
+    def review(self) -> "ReviewPage":
+        return self.other_pages()[1]
+
+    @property
+    def commissioning(self) -> "CommissioningPage":
+        return self.other_pages()[2]
+
+    def _show_page(self, index: int) -> None:
+        if self._pages.widget(index) not in (self.home, self.run):
+            self.other_pages()
+        self._pages.setCurrentIndex(index)
 
     def _lay_out(self, centre: QWidget) -> None:
         bar = QHBoxLayout()
@@ -188,7 +231,7 @@ class MainWindow(QMainWindow):
     def _follow_page(self) -> None:
         """Keep a test's title, badges and summary from standing over another campaign or recording."""
         client, plan, page = self.client, self.client.plan, self._pages.currentWidget()
-        shown = self.setup.path if page is self.setup else self.review.path if page is self.review else None
+        shown = next((each.path for each in (self._others or ())[:2] if each is page), None)
         needs_watching = client.busy or (client.is_live and client.outcome is None)
         is_aside = plan is not None and shown is not None and not needs_watching and not belongs_to(plan, shown)
         self.header.set_aside(is_aside)
@@ -207,11 +250,17 @@ class MainWindow(QMainWindow):
         if self.client.busy:
             self.workspace.noticed.emit("A test is running. Stop it before you open another.", "warning")
             return
-        self.setup.release_devices()
+        if self._others or plan.mode == "replay" or plan.is_commissioning:  # Those two are followed by other pages.
+            self.setup.release_devices()
         self.client.open(plan, may_resume=plan.mode != "replay" and not is_demo(plan))
         self._turn_to_test()
         self._follow_page()
-        if autostart and plan.mode != "live" and not self.client.unfinished:
+        if autostart:
+            self.start_unasked()
+
+    def start_unasked(self) -> None:
+        """Start the open test, unless it is live or the operator has yet to choose whether to resume it."""
+        if not (self.client.is_live or self.client.unfinished):
             self.workspace.attempt(self.client.start)
 
     def open_campaign(self, path: Path, *, simulate: bool) -> None:

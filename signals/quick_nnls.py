@@ -3,6 +3,7 @@
 Every test with a fractional model needs it before its first sample, and nothing else of that package.
 """
 
+import sys
 from collections.abc import Callable
 from functools import cache
 from importlib.machinery import PathFinder
@@ -15,19 +16,21 @@ import numpy as np
 from .arrays import Array
 
 _TESTED_SCIPY = "1.17."
+_MODULE = "scipy.optimize._slsqplib"
 _CONVERGED = 1
 
 
 @cache
 def _solver() -> Callable[..., Any] | None:
-    """Load SciPy's compiled solver alone. It is not public, so any other version of SciPy gives None."""
+    """Load SciPy's compiled solver alone, unless its package is loaded. It is not public, so only one version will do."""
     import scipy
 
-    spec = PathFinder.find_spec("scipy.optimize._slsqplib", [str(Path(scipy.__file__).parent / "optimize")])
-    if not (scipy.__version__.startswith(_TESTED_SCIPY) and spec and spec.loader):
+    spec = PathFinder.find_spec(_MODULE, [str(Path(scipy.__file__).parent / "optimize")])
+    if _MODULE in sys.modules or not (scipy.__version__.startswith(_TESTED_SCIPY) and spec and spec.loader):
         return None
     module = module_from_spec(spec)
     spec.loader.exec_module(module)
+    sys.modules.pop(_MODULE, None)  # A later import of the package then goes as usual.
     return module.nnls
 
 

@@ -11,13 +11,13 @@ import typer
 from ...signals.errors import HardwareError, InputError
 from ..options.common import Headless, Json, Out, Speed, parse_speed, quantity
 from ..printing.output import notice, print_json
-from .starting import engine_ahead, needs_terminal
+from .starting import compiling_noticed, needs_terminal
 
 if TYPE_CHECKING:
     from ...records.runs.commissioning import CommissioningRecord
 
 
-@engine_ahead()
+@compiling_noticed()
 def commission(
     rig: Annotated[Path, typer.Argument(metavar="RIG", help="A rig file, or a folder that holds rig.toml.")],
     simulate: Annotated[bool, typer.Option("--simulate", help="Use the simulated rig.")] = False,

@@ -24,7 +24,7 @@ from ..printing.learning import gathered_learning, print_learning
 from ..printing.output import notice, print_json, progress_bar
 from ..printing.plan_table import planned_peaks, predicted_figures, print_plan
 from ..printing.summaries import print_outcome
-from .starting import compiling_noticed, engine_ahead, needs_terminal, window_problem
+from .starting import compiling_noticed, needs_terminal, window_problem
 
 if TYPE_CHECKING:
     from ...control import Outcome, Plan
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _RIG_HELP = "The kind of rig: actuator, shake-table, drop-shock, friction or hybrid."
 
 
-@engine_ahead()
+@compiling_noticed()
 def demo(
     rig: Annotated[str, typer.Argument(help=_RIG_HELP)] = "actuator",
     headless: Headless = False,
@@ -84,7 +84,7 @@ def check(campaign: CampaignFile, rig_file: RigFile = None, as_json: Json = Fals
         print("Every step is within the limits.")
 
 
-@engine_ahead()
+@compiling_noticed()
 def run(
     campaign: CampaignFile,
     simulate: Annotated[bool, typer.Option("--simulate", help="Use the simulated rig.")] = False,
@@ -133,7 +133,7 @@ def gui() -> None:
 
 
 @with_import_options
-@engine_ahead()
+@compiling_noticed()
 def replay(
     file: File,
     model: Annotated[list[Path] | None, typer.Option(help="A model file to predict with. Repeat it.")] = None,
@@ -156,14 +156,17 @@ def _execute(plan: "Plan", headless: bool, as_json: bool, arm: bool = False) -> 
     from ...control.campaign.units import require_unit
     from ...gui import show_dashboard
     from ..printing.verdicts import print_lot_progress, print_verdict
-    from ..terminal.follow import run_in_terminal
     from ..terminal.questions import INPUT_CLOSED
     from .analyze import judge_outcome
 
     headless = needs_terminal(plan, headless)
-    if headless:  # The window has a field for it.
-        require_unit(plan)
-    outcome = run_in_terminal(plan, arm) if headless else show_dashboard(plan, autostart=plan.mode != "live")
+    if headless:
+        from ..terminal.follow import run_in_terminal
+
+        require_unit(plan)  # The window has a field for it.
+        outcome = run_in_terminal(plan, arm)
+    else:
+        outcome = show_dashboard(plan, autostart=plan.mode != "live")
     if outcome is not None and not outcome.started:
         raise HardwareError(outcome.cause)
     verdict, learning = judge_outcome(plan, outcome), gathered_learning(plan, outcome)

@@ -12,6 +12,8 @@ from ..printing.output import notice
 if TYPE_CHECKING:
     from ...control import Plan
 
+_NEED_AN_ENGINE = ("demo", "run", "replay", "commission")
+
 
 @contextmanager
 def compiling_noticed() -> Iterator[None]:
@@ -56,9 +58,12 @@ def needs_terminal(plan: "Plan", headless: bool) -> bool:
 
 
 @contextmanager
-def engine_ahead() -> Iterator[None]:
-    """Start the engine's process early, for a command that is about to need it."""
+def engine_ahead(arguments: list[str]) -> Iterator[None]:
+    """Start the engine's process before the arguments are parsed, if they name a command that will need it."""
+    if not arguments or arguments[0] not in _NEED_AN_ENGINE or {"-h", "--help"} & set(arguments):
+        yield
+        return
     from ...control.client.engine_host import spare_host
 
-    with spare_host(), compiling_noticed():
+    with spare_host():
         yield

@@ -6,6 +6,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from multiprocessing import get_context
 from typing import Any
 
@@ -19,6 +20,12 @@ _starting = ExitStack()
 """What holds from the start of a spare engine until it is taken."""
 
 
+@cache
+def _freeze_imports() -> None:
+    """Leave what has been loaded out of all later collections. It is done once, since frozen garbage stays."""
+    gc.freeze()
+
+
 @contextmanager
 def _fewer_collections() -> Iterator[None]:
     """Look for garbage less often. Imports leave little, and searching them takes a tenth of the start."""
@@ -27,6 +34,7 @@ def _fewer_collections() -> Iterator[None]:
     try:
         yield
     finally:
+        _freeze_imports()
         gc.set_threshold(*usual)
 
 

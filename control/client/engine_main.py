@@ -10,12 +10,13 @@ from collections import deque
 from multiprocessing import current_process
 from typing import Any
 
-from ...models import Model
 from ...signals.units import conversion
 from ..engine.engine import run_engine
 from ..engine.link import Command
+from ..engine.pipeline import compile_pipeline
 from ..engine.ring import LiveRing
 from ..messages import CycleFound, Message, Outcome, Status
+from ..rig.motion_guard import compile_motion_guard
 from ..termination import ENDING_SIGNALS, SUSPENDING_SIGNALS, take_console_events
 from .heartbeat import Heartbeat
 from .shared_memory import SharedMemory
@@ -72,12 +73,10 @@ class _PipeLink:
 
 
 def prepare() -> None:
-    """Load what nearly every plan needs: the units, the models' libraries and the run format."""
-    import filelock  # noqa: F401
-    import nptdms  # noqa: F401
-
+    """Load or compile what nearly every plan needs. The client meanwhile compiles the models, for both processes."""
     conversion("mm", "m")
-    Model("fractional-maxwell", c0=1.0, lam=1.0, r=0.5).start(1.0)
+    compile_motion_guard()
+    compile_pipeline()
 
 
 def serve(order: bytes, commands: Any, messages: Any, memory: SharedMemory) -> None:

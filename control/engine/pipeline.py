@@ -29,6 +29,14 @@ if TYPE_CHECKING:
     from ..adapting import LiveAdapter
 
 
+def compile_pipeline() -> None:
+    """Compile the parts of a pipeline that are the same for every plan."""
+    processing, rest = Processing(None, 1.0), np.zeros(8)
+    NoiseGate(1.0, processing)
+    CycleFinder.of(1.0, processing).push(rest, rest, {})
+    DepartureDetector(1.0, 1.0, 1.0).push(rest, rest, rest)
+
+
 class _LiveModel:
     """One model during one run, which fills its rows and reports each kind of trouble once."""
 

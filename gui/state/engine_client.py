@@ -146,6 +146,11 @@ class EngineClient(QObject):
         return self.connected and (self._in_flight is not None or not self._is_disarmed)
 
     @property
+    def is_untouched(self) -> bool:
+        """Whether a test is open that has been neither armed, started nor stopped."""
+        return self._engine is not None and not (self.busy or self.outcome or self._engine.stop_requested)
+
+    @property
     def is_stopping(self) -> bool:
         """Whether a stop is under way, which a second press would turn into an abort."""
         return self.busy and self.status.intent is Intent.STOP
