@@ -21,7 +21,7 @@ import tomlkit
 from damperlab.sim.devices import SimulatedAcquisition
 
 SENSORS, RATE, FREQUENCY = 16, 10_000, 2
-LEAST_FPS, MOST_DELAY_MS, MOST_GROWTH_MB = 30, 100, 20
+LEAST_FPS, MOST_DELAY_MS, MOST_GROWTH_MB = 60, 80, 20
 SETTLING_SECONDS = 5
 CLOCK_TURNS_OVER = 8
 """In s, and in V."""
@@ -70,6 +70,7 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
     app, window = application(), MainWindow()
     page, client, me = window.run, window.client, psutil.Process()
     painted, newest, memory = array("d"), array("d"), []
+    spent = []
     window.show()
     window.open_plan(load_plan(campaign, simulate=True), autostart=True)
     clock = [channel.name for channel in client.plan.channels].index("clock")
@@ -95,6 +96,7 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
             app.exit()
         elif painted:
             memory.append((me.memory_info().rss / 1e6, sum(p.memory_info().rss for p in me.children()) / 1e6))
+            spent.append((time.perf_counter(), time.process_time()))
 
     watcher, timer = Watcher(), QTimer(interval=1000)
     plot = page.diagnostics.plots[0] if diagnostics else page.view.plots[1]
@@ -104,24 +106,30 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
     app.exec()
     ended, size = client.outcome, f"{window.width()} x {window.height()}"
     window.quit()
-    if ended is not None or not memory:
+    if ended is not None or len(memory) < 2:
         return [f"the test ended before it was measured: {ended and (ended.cause or ended.status)}"]
 
     shown, due = np.array(painted), np.array(newest)
     fps = (shown.size - 1) / (shown[-1] - shown[0])
     print(f"{SENSORS} sensors at {RATE} Hz, 3 models, {size} on {app.platformName()}, {shown[-1] - shown[0]:.0f} s")
-    print(f"frames a second: {fps:.1f}; longest gap {1e3 * np.diff(shown).max():.0f} ms")
+    print(f"frames a second: {fps:.1f} (target {LEAST_FPS}); longest gap {1e3 * np.diff(shown).max():.0f} ms")
+    wall, cpu = np.subtract(spent[-1], spent[0])
+    cost = f"{1e3 * cpu / wall / fps:.1f} ms of CPU a frame"
+    print(f"the window's process: {cpu / wall:.0%} of a core, {cost}")
     # The oldest of a frame's new samples came just after the newest of the frame before.
     freshest, oldest = 1e3 * (shown - due), 1e3 * (shown[1:] - due[:-1])
     for name, delays in (("newest", freshest), ("oldest new", oldest)):
         median, high, most = np.percentile(delays, (50, 95, 100))
-        print(f"sample to screen, a frame's {name} sample: median {median:.0f}, 95 % {high:.0f}, most {most:.0f} ms")
-    missed = [f"under {LEAST_FPS} frames a second"] if fps < LEAST_FPS else []
+        figures = f"median {median:.0f}, 95 % {high:.0f} (target {MOST_DELAY_MS}), most {most:.0f} ms"
+        print(f"sample to screen, a frame's {name} sample: {figures}")
+    cause = f"at {cost}, where {1e3 / LEAST_FPS:.1f} ms must also cover the display and other load"
+    missed = [f"under {LEAST_FPS} frames a second, {cause}"] if fps < LEAST_FPS else []
     if np.percentile(oldest, 95) > MOST_DELAY_MS:
-        missed.append(f"over {MOST_DELAY_MS} ms from sample to screen")
+        missed.append(f"over {MOST_DELAY_MS} ms from sample to screen, {cause}")
     for name, sizes in zip(("window", "engine and workers"), np.array(memory).T, strict=True):
         early = sizes[: sizes.size // 4 + 1].max()
-        print(f"memory of the {name}: {early:.0f} MB in the first quarter, {sizes.max():.0f} MB at most")
+        growth = f"then {sizes.max() - early:.0f} MB more (target {MOST_GROWTH_MB})"
+        print(f"memory of the {name}: {early:.0f} MB in the first quarter, {growth}")
         if sizes.max() - early > MOST_GROWTH_MB:
             missed.append(f"the {name} grew by over {MOST_GROWTH_MB} MB")
     return missed

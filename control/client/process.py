@@ -43,7 +43,8 @@ class EngineProcess:
         What to run.
     stay_connected : bool
         Keep the devices open after the campaign, until `close`. The readings stay live, and after a new `arm` the
-        actuator can be jogged. An engine whose devices have failed closes them all the same.
+        actuator can be jogged. An engine whose devices have failed closes them all the same. For the sake of a
+        live display, such an engine reads most rigs in blocks of 15 ms instead of 20.
 
     Attributes
     ----------

@@ -43,6 +43,7 @@ LEAST_BANDWIDTH = bandwidth_for_delay(0.04)
 """A narrower filter would hold samples back from the disk and the screen for too long."""
 ADAPTED_FIGURES = ("model", "nrmse", "coverage")
 _STATUS_SECONDS = 0.1
+_SHOWN_BLOCK_SECONDS = 0.015
 _IDLE = Processing(LEAST_BANDWIDTH, 1.0)
 _MOST_COMMANDS_IN_A_BLOCK = 10_000
 ENDING_COMMANDS = ("stop", "abort", "disconnect", "signal")
@@ -58,8 +59,9 @@ _SHOWN_STATES: dict[Phase, ShownState] = {
 }
 
 
-def block_size(rate: float) -> int:
-    return max(int(BLOCK_SECONDS * rate), 1)
+def block_size(rate: float, *, is_shown: bool = False) -> int:
+    """Give the samples in a block. One that `is_shown` is shorter, so that a 60 Hz screen always has new samples."""
+    return max(int((_SHOWN_BLOCK_SECONDS if is_shown else BLOCK_SECONDS) * rate), 1)
 
 
 @dataclass

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...analysis.cycles.processing import Processing
 from ...daq import CycleActuator, OutputDevice, SetpointActuator
-from ...daq.interfaces import Actuator
+from ...daq.interfaces import Actuator, QueuedActuator
 from ...daq.registry import acquisition_driver, actuator_driver, likely_and_highest_rate, output_driver
 from ...signals import DamperLabError, HardwareError, InputError
 from ...signals.text import Text
@@ -28,7 +28,7 @@ from ..rig.computer import kept_awake, prompt_scheduling
 from ..rig.device_lock import exclusive_use
 from ..rig.motion_guard import compile_motion_guard
 from ..steps.base import loop_channels_of
-from .acquisition_loop import ENDING_COMMANDS, AcquisitionLoop
+from .acquisition_loop import ENDING_COMMANDS, AcquisitionLoop, block_size
 from .conductor import run_steps
 from .link import Answerer, Link, LocalLink
 from .pipeline import Pipeline
@@ -84,7 +84,7 @@ def run_engine(plan: Plan, link: Link, ring: LiveRing, *, stay_connected: bool =
     with ExitStack() as helpers:
         with ExitStack() as devices:
             try:
-                loop, context = _open(plan, link, ring, devices, unconfirmed, helpers)
+                loop, context = _open(plan, link, ring, devices, unconfirmed, helpers, stay_connected)
             except DamperLabError as error:
                 outcome = Outcome("aborted", cause=str(error), started=False)
             else:
@@ -150,7 +150,13 @@ def _stay_connected(loop: AcquisitionLoop, context: EngineContext, outcome: Outc
 
 
 def _open(
-    plan: Plan, link: Link, ring: LiveRing, devices: ExitStack, unconfirmed: list[str], helpers: ExitStack
+    plan: Plan,
+    link: Link,
+    ring: LiveRing,
+    devices: ExitStack,
+    unconfirmed: list[str],
+    helpers: ExitStack,
+    is_shown: bool,
 ) -> tuple[AcquisitionLoop, EngineContext]:
     def close(device_close: Callable[[], None]) -> None:
         try:
@@ -171,6 +177,8 @@ def _open(
     devices.callback(close, acquisition.close)
     _require_space(plan, acquisition.rate)
     loop = AcquisitionLoop(plan, acquisition, link, ring)
+    if is_shown and plan.hardware.speed <= 1 and not plan.rig.traits.single_point:  # A paced loop needs the CPU more.
+        loop.block = block_size(loop.rate, is_shown=True)
     if plan.resumed_mode not in (None, loop.mode):
         words = "The campaign was begun on {before} devices, and these are {now}. Start it again from step 1."
         raise InputError(Text(words, "other-devices", before=plan.resumed_mode, now=loop.mode))
@@ -187,6 +195,8 @@ def _open(
     elif plan.hardware.actuator:
         actuator = actuator_driver(plan.hardware)(plan.hardware, acquisition)
         devices.callback(close, actuator.close)
+        if isinstance(actuator, QueuedActuator):  # Its line has been checked for one exchange in each usual block.
+            loop.block = block_size(loop.rate)
         loop.supervisor.output = _output_for(actuator, loop)
     for notice in (*plan.campaign.notices, *may_sleep):
         loop.event("warning", "notice", notice)

@@ -22,7 +22,7 @@ class Curve(pg.PlotCurveItem):
     """A curve that draws a thick line as hairlines side by side, which Qt does many times faster."""
 
     def __init__(self, pen: QPen) -> None:
-        super().__init__(pen=hairline(pen), antialias=True)
+        super().__init__(pen=hairline(pen))
         self._offsets = _THICK_OFFSETS if pen.widthF() > 1 else ((0.0, 0.0),)
 
     def boundingRect(self) -> QRectF:
@@ -31,10 +31,12 @@ class Curve(pg.PlotCurveItem):
         return box.viewRect() if isinstance(box, pg.ViewBox) else super().boundingRect()
 
     def paint(self, p: QPainter, opt: Any, widget: Any) -> None:
-        transform = p.transform()
+        transform, path = p.transform(), self.getPath()
+        p.setRenderHint(QPainter.RenderHint.Antialiasing)
+        p.setPen(self.opts["pen"])
         for offset in self._offsets:
             p.setTransform(transform * QTransform.fromTranslate(*offset))
-            super().paint(p, opt, widget)
+            p.drawPath(path)
         p.setTransform(transform)
 
 
@@ -103,6 +105,8 @@ def new_canvas() -> tuple[pg.PlotWidget, pg.PlotItem]:
     assert item is not None and item.vb is not None
     item.vb.setMouseEnabled(False, False)
     item.hideButtons()
+    for side in ("top", "right"):  # Hidden, they would still follow each change of range.
+        item.getAxis(side).unlinkFromView()
     item.layout.setContentsMargins(1, _OVERHANG - 1, 1, _OVERHANG - 2)  # type: ignore
     item.showGrid(x=True, y=True, alpha=0.3)
     for axis in axes.values():

@@ -21,9 +21,9 @@ from .own_plots import OwnPlots
 from .tables import CycleTable, EventLog, Readouts, StepList
 from .views import RigView
 
-_POLL_MS, _LEAST_FRAME_MS = 5, 15
-"""A frame follows each new block of samples at once, unless they come faster than the clock."""
-_FRAMES_PER_READOUT = 9
+_POLL_MS, _MEAN_FRAME_MS, _LEAST_FRAME_MS = 4, 14, 10
+"""A frame follows each new block of samples at once, unless they come faster than these on average, or singly."""
+_FRAMES_PER_READOUT = 12
 """Digits that change at every frame cannot be read."""
 _READINGS_MS = 150
 _LAYOUT_VERSION = 2
@@ -84,9 +84,10 @@ class RunPage(QMainWindow):
         client.run_started.connect(self._begin_run)
         client.run_ended.connect(self._keep_capture)
         client.findings_found.connect(self._show_result)
-        self._since_frame, self._since_readings = QElapsedTimer(), QElapsedTimer()
+        self._clock, self._since_readings = QElapsedTimer(), QElapsedTimer()
         self._since_readings.start()
-        self._since_frame.start()
+        self._clock.start()
+        self._frame_due = 0
         self._timer = QTimer(self, interval=_POLL_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._next_frame)
         self._timer.start()
@@ -189,7 +190,7 @@ class RunPage(QMainWindow):
         self.meters.draw()
 
     def _next_frame(self) -> None:
-        if self._since_frame.elapsed() < _LEAST_FRAME_MS:
+        if (now := self._clock.elapsed()) < self._frame_due:
             return
         self.client.poll()
         if self.client.outcome is not None:
@@ -197,7 +198,7 @@ class RunPage(QMainWindow):
         frame = self.client.new_frame()
         if frame is None or self.view is None:
             return
-        self._since_frame.start()
+        self._frame_due = max(self._frame_due + _MEAN_FRAME_MS, now + _LEAST_FRAME_MS)
         has_ended = self.client.outcome is not None
         self.view.draw(frame)
         if self.view.frame is frame and self.docks["Diagnostics"].in_sight:

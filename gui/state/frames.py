@@ -1,5 +1,7 @@
 """The frames that the plots draw, cut from the live ring. No Qt."""
 
+import numpy as np
+
 from ...control import Plan
 from ...control.engine.ring import LiveRing
 from ...control.messages import CycleFound, Event, Message, Outcome, Phase, RunResult, RunStarted, Status
@@ -7,6 +9,7 @@ from ...signals.arrays import Array
 from ...signals.channels import COMMAND
 from ..plotting.traces import Frame, history_span
 
+_NOTHING = (-1, -1)
 _LOOP_CYCLES = 1.03
 """The cycles that a loop shows. More would lay one lap's dashes over the gaps of the last."""
 
@@ -33,10 +36,15 @@ class Frames:
         self._drawn: int | None = None
         self._origin_reading = 0.0
         self._has_ended = self._is_final = False
+        self._copy: Array = np.empty((0, 0))
+        self._copied = _NOTHING
+        """The ring's positions at which the samples in `_copy` begin and end."""
 
     def notice(self, message: Message) -> None:
         match message:
             case Status():
+                if message.origin_reading != self._origin_reading:
+                    self._copied = _NOTHING
                 self._rate, self._origin_reading = message.rate or self._rate, message.origin_reading
                 if message.phase == Phase.HELD:  # A paused replay brings no more samples, and its readouts lag.
                     self._drawn = None
@@ -45,7 +53,7 @@ class Frames:
             case CycleFound():
                 self._period = 1 / message.cycle.frequency_hz
             case Outcome():
-                self._has_ended, self._drawn = True, None
+                self._has_ended, self._drawn, self._copied = True, None, _NOTHING
 
     def moment_of(self, event: Event) -> str:
         if self.run is None or event.sample is None:
@@ -81,6 +89,21 @@ class Frames:
             period = None if self._plan.rig.traits.single_point else self._period or step.period
             loop_span = _LOOP_CYCLES * period if period else span
         count = min(round(span * rate), ring.capacity)
-        first, data = ring.latest(count, since=origin)
-        data = beside_the_sensor(self._plan, data, self._origin_reading)
+        first, data = self._latest(count, origin)
         return Frame(data, rate, (first - origin) / rate, count / rate, loop_span)
+
+    def _latest(self, count: int, since: int) -> tuple[int, Array]:
+        """Do as the ring's `latest`, but copy only the new samples. They go after those that earlier frames show."""
+        begins, ends = self._copied
+        first, new = self._ring.latest(count, since=max(since, ends))
+        end = first + new.shape[1]
+        wanted = max(end - count, since)
+        if first != ends or wanted < begins or end - begins > self._copy.shape[1]:
+            first, new = self._ring.latest(count, since=since)
+            begins, wanted, end = first, first, first + new.shape[1]
+            # The rows of an adapting model are filled in later, so with those each frame is copied whole.
+            spare = count // 4 if len(new) == len(self._plan.channels) else 0
+            self._copy = np.empty((len(new), new.shape[1] + spare))
+        self._copy[:, first - begins : end - begins] = beside_the_sensor(self._plan, new, self._origin_reading)
+        self._copied = begins, end
+        return wanted, self._copy[:, wanted - begins : end - begins]

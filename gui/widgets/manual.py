@@ -49,10 +49,11 @@ class _Pages(QTextBrowser):
 
     def doSetSource(self, name: QUrl | str, type: QTextDocument.ResourceType = QTextDocument.ResourceType(0)) -> None:  # noqa: B008
         """Show a page and go to the heading that a link names."""
-        super().doSetSource(name, QTextDocument.ResourceType.MarkdownResource)
         document, wanted, found = self.document(), QUrl(name).fragment(), None
+        document.setLayoutEnabled(False)  # Afterwards Qt lays the page out piece by piece, and STOP stays alive.
+        super().doSetSource(name, QTextDocument.ResourceType.MarkdownResource)
         block, edit = document.begin(), QTextCursor(document)
-        edit.beginEditBlock()  # The page is laid out once, and not after each change.
+        edit.beginEditBlock()
         while block.isValid():
             if level := block.blockFormat().headingLevel():
                 _style_heading(block, level)
@@ -65,7 +66,7 @@ class _Pages(QTextBrowser):
                 style.setCellPadding(4)
                 table.setFormat(style)
         edit.endEditBlock()
-        document.markContentsDirty(0, document.characterCount())
+        document.setLayoutEnabled(True)
         if found is not None:
             self.moveCursor(QTextCursor.MoveOperation.End)
             self.setTextCursor(QTextCursor(found))

@@ -10,7 +10,9 @@ from support import make_campaign, sine
 
 
 def test_each_stage_waits_for_consent_and_the_page_names_the_line(qtbot, window, tmp_path, monkeypatch):
-    monkeypatch.setattr("damperlab.control.commissioning.plan.commissioning_plan", partial(commissioning_plan, speed=math.inf))
+    monkeypatch.setattr(
+        "damperlab.control.commissioning.plan.commissioning_plan", partial(commissioning_plan, speed=math.inf)
+    )
     make_campaign(tmp_path, [sine()], {"simulation.channels.displacement.gain_error": -2})
     page = window.commissioning
     window.tabs.setCurrentIndex(4)
