@@ -22,7 +22,7 @@ _CONVERGED = 1
 
 @cache
 def _solver() -> Callable[..., Any] | None:
-    """Load SciPy's compiled solver alone, unless its package is loaded. It is not public, so only one version will do."""
+    """Load the compiled solver alone, unless its package is loaded. It is not public, so the version must match."""
     import scipy
 
     spec = PathFinder.find_spec(_MODULE, [str(Path(scipy.__file__).parent / "optimize")])

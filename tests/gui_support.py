@@ -27,7 +27,7 @@ class RecordingEngine:
 
     def __init__(self, plan, stay_connected=False):
         self.ring, self.outcome, self.connected = LiveRing(len(plan.channels), 10), None, True
-        self.plan, self.status = plan, Status("idle")
+        self.plan, self.status, self.stop_requested = plan, Status("idle"), False
         self.commands, self.outcome_on_closing, self._said = [], Outcome("stopped"), []
         self.enter("idle", "arm", "start")
 
@@ -51,6 +51,7 @@ class RecordingEngine:
 
     def stop(self):
         self.commands.append("stop")
+        self.stop_requested = True
 
     def stop_or_abort(self):
         self.commands.append("press")

@@ -37,6 +37,7 @@ from .states import Report
 from .step_context import EngineContext
 
 _LAST_MODEL_SECONDS = 600.0
+_STEPS_WITHOUT_SCIPY = ("sine", "sweep", "beat", "triangle", "ramp-and-hold")
 
 
 def run_plan(
@@ -226,6 +227,8 @@ def _warm_up(plan: Plan) -> None:
     """Import and compile everything now, so that none of it happens while a device is waiting."""
     import nptdms  # noqa: F401
 
+    if any(step.kind not in _STEPS_WITHOUT_SCIPY for step in plan.steps):
+        import scipy.interpolate  # noqa: F401  # With it come the solvers and linear algebra.
     if plan.streams_setpoints:
         compile_motion_guard()
     pipeline = Pipeline(plan, plan.rig.daq.rate, Processing(None, 1.0), analyse=True)
