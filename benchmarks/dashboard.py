@@ -74,6 +74,7 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
     window.show()
     window.open_plan(load_plan(campaign, simulate=True), autostart=True)
     clock = [channel.name for channel in client.plan.channels].index("clock")
+    filling = math.ceil(client._engine.ring.capacity / RATE)  # Until then, each reader maps more of the live ring.
     if diagnostics:
         QTimer.singleShot(500, page.docks["Diagnostics"].raise_)
 
@@ -127,9 +128,9 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
     if np.percentile(oldest, 95) > MOST_DELAY_MS:
         missed.append(f"over {MOST_DELAY_MS} ms from sample to screen, {cause}")
     for name, sizes in zip(("window", "engine and workers"), np.array(memory).T, strict=True):
-        early = sizes[: sizes.size // 4 + 1].max()
+        early = sizes[: max(sizes.size // 4, filling) + 1].max()
         growth = f"then {sizes.max() - early:.0f} MB more (target {MOST_GROWTH_MB})"
-        print(f"memory of the {name}: {early:.0f} MB in the first quarter, {growth}")
+        print(f"memory of the {name}: {early:.0f} MB after the first quarter, or {filling} s if longer, {growth}")
         if sizes.max() - early > MOST_GROWTH_MB:
             missed.append(f"the {name} grew by over {MOST_GROWTH_MB} MB")
     return missed

@@ -93,6 +93,7 @@ def take_host(ring_values: int) -> EngineHost:
 @contextmanager
 def spare_host() -> Iterator[None]:
     """Let the next engine load its libraries on another core, while this process checks the campaign."""
+    keep_algebra_on_one_thread()
     _spares.append(EngineHost(MOST_RING_VALUES, is_spare=True))
     try:
         with _starting:
