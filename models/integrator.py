@@ -95,6 +95,31 @@ def _run(program: Any, arrays: Any, laws: Any, loads: Array, substeps: int, firs
             out[x.size + half - 1 + n, sample] = level_of(laws, n)
 
 
+@lean
+def _run_one_mass(program: Any, arrays: Any, laws: Any, loads: Array, substeps: int, first: int, out: Array) -> None:
+    """Run one mass with one device and no law as `_run` would, but without its short loops, which take longer."""
+    table, coefficients, state = program
+    t, _, links, motions, x, inputs, _ = arrays
+    motion, link, u, v, load, force = motions[0], links[0, 0], x[0], x[1], inputs[0], inputs[1]
+    for sample in range(loads.size):
+        for left in range(1 if sample < first else substeps, 0, -1):
+            if sample < first:
+                load, u_force, v_force = loads[0], 0.0, 0.0
+            else:
+                last, load = load, load + (loads[sample] - load) / left
+                u_force, v_force = t[0, 5], t[1, 5]
+                u, v = (
+                    t[0, 2] * last + t[0, 4] * load + (t[0, 3] + u_force) * force + (t[0, 0] * u + t[0, 1] * v),
+                    t[1, 2] * last + t[1, 4] * load + (t[1, 3] + v_force) * force + (t[1, 0] * u + t[1, 1] * v),
+                )
+            motion["increment"] = link * u - motion["displacement"]
+            motion["displacement"], motion["velocity"] = link * u, link * v
+            held, force = force, total_force(table, coefficients, state, motion, 0, table.shape[0])
+            u, v = u + u_force * (force - held), v + v_force * (force - held)
+        out[0, sample], out[1, sample], out[2, sample] = u, v, force
+    x[0], x[1], inputs[0], inputs[1] = u, v, load, force
+
+
 class Motion(NamedTuple):
     """The histories of a structure, relative to the ground, with a row for each degree of freedom or device."""
 
@@ -150,7 +175,8 @@ class Integrator:
         """Advance through the next samples of ground acceleration, in m/s^2."""
         loads, n = np.require(ground_acceleration, np.float64, ["C", "W"]), self._size
         out = np.empty((2 * n + self._count + len(self.controller.devices), loads.size))
-        _run(
+        run = _run_one_mass if out.shape[0] == 3 else _run
+        run(
             tuple(self.program), self.arrays, self.controller.arrays, loads, self._substeps, int(not self._started), out
         )
         self._started |= loads.size > 0

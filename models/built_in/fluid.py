@@ -9,6 +9,7 @@ from typing import Any
 
 from ..kinds import TINY, ModelKind, Parameter
 from ..step import Element, helper
+from .powers import binomial
 
 _MOST_ITERATIONS = 40
 _LAW = (
@@ -39,10 +40,15 @@ def _solve(a: float, b: float, power: float, total: float, guess: float) -> tupl
         y = min(total / a, (total / b) ** (1 / power))
         raised = y**power
     for _ in range(_MOST_ITERATIONS):
-        change = (total - a * y - b * raised) / (a * y + power * b * raised)
-        y *= 1 + change
-        if not abs(change) * power > 1e-4:
-            return y, raised * (1 + power * change)
+        inverse = 1 / (a * y + power * b * raised)
+        change = (total - a * y - b * raised) * inverse
+        size = abs(change) * power
+        if size < 0.3:  # Near the root, two more terms of the inverse series mostly spare another power.
+            bend = power * b * raised * inverse * (power - 1) / 2
+            change += change * change * bend * (change * (2 * bend - (power - 2) / 3) - 1)
+        y += y * change
+        if not size > 1e-2:
+            return y, raised * binomial(change, power)
         raised = y**power
     return y, raised
 
@@ -55,16 +61,19 @@ def _series_step(c: Any, state: Any, motion: Any) -> float:
     """
     coefficient, alpha, k = c[0], c[1], c[2]
     force, speed = state[0], state[1]
-    x = min(k * max(abs(speed) * motion.dt, abs(motion.increment)) / (alpha * abs(force) + 1e-100), 1e6)
-    if alpha <= 1 and abs(motion.increment) > abs(speed) * motion.dt:
+    # The step over the relaxation time is x / scale. Each division would delay all that follows, so there is only one.
+    size, slip = abs(force) + 1e-100, abs(speed) * motion.dt
+    scale, moved = alpha * size / k, max(slip, abs(motion.increment))
+    x = min(moved, 1e6 * scale)
+    if alpha <= 1 and moved > slip:
         # The dashpot may be locked, as near zero force. It can give no more than at the force of the spring alone.
-        most = abs(force) + k * abs(motion.increment) + 1e-100
-        slope = most / coefficient if alpha == 0.5 else (most / coefficient) ** (1 / alpha - 1)
-        fluidity = max(abs(speed) / (abs(force) + 1e-100), slope / coefficient)
-        x = min(x, k * motion.dt * fluidity / alpha)
-    excess = x * (x + 2) / (2 * x * x + 8 * x + 24)
-    travel = motion.increment + 2 * excess * (motion.velocity * motion.dt - motion.increment) * state[2]
-    total = force + k * (travel - (0.5 - excess) * speed * motion.dt)
+        if k * moved < 0.1 * alpha * size:
+            x = min(x, slip * binomial(k / size * moved, 1 / alpha - 1))
+        else:
+            x = min(x, motion.dt * size / coefficient * ((size + k * moved) / coefficient) ** (1 / alpha - 1))
+    excess = x * (x + 2 * scale) / (2 * x * (x + 4 * scale) + 24 * scale * scale)
+    bend = 2 * (motion.velocity * motion.dt - motion.increment) * state[2] + speed * motion.dt
+    total = force + k * (motion.increment - 0.5 * speed * motion.dt) + k * bend * excess
     drag = k * (0.5 + excess) * motion.dt
     if abs(total) < 1e-30 * coefficient:
         share = speed = 0.0

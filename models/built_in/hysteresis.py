@@ -13,13 +13,16 @@ from typing import Any
 from ..kinds import TINY, Parameter
 from ..step import helper
 from .friction import friction_kind, slip_force
+from .powers import binomial
 
 _MOST_SUBSTEPS = 12
 
 
 @helper
 def bouc_wen_slope(z: float, n: float, gamma: float) -> float:
-    return 1 - (z * z if n == 2 else abs(z) ** n) * (1.0 if z > 0 else 1 - 2 * gamma)
+    past = abs(z) - 1  # Most steps are those of the long approach to 1.
+    raised = z * z if n == 2 else binomial(past, n) if abs(past) * n < 0.01 else abs(z) ** n
+    return 1 - raised * (1.0 if z > 0 else 1 - 2 * gamma)
 
 
 @helper

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from damperlab.models import Model
 from damperlab.models.integrator import Integrator, integrate
-from damperlab.models.structure import Structure
+from damperlab.models.structure import Device, Structure
 
 T = np.arange(601) / 200
 GROUND = 3 * np.sin(9 * T) * np.exp(-T)
@@ -42,3 +44,14 @@ def test_blocks_do_not_change_the_response():
     whole, pieces = Integrator(structure, 200, 3).push(GROUND), Integrator(structure, 200, 3)
     parts = [pieces.push(block).device_force for block in np.split(GROUND, [0, 1, 77])]
     np.testing.assert_array_equal(np.hstack(parts), whole.device_force)
+
+
+def test_one_mass_moves_alike_with_its_damper_whole_and_in_halves():
+    def response(count):
+        half = Model("fluid-viscous-series", c=1500 / count, alpha=0.35, k=4e5 / count) + Model("spring", k=1e4 / count)
+        devices = tuple(Device(f"damper {n}", half, np.array([-0.8])) for n in range(count))
+        structure = replace(Structure.single_mass(1000, 1e5, 0.02), devices=devices)
+        u, v, force = Integrator(structure, 200, 3, np.array([0.01, -0.1])).push(GROUND + 1)
+        return u[0], v[0], force.sum(axis=0)
+
+    np.testing.assert_allclose(response(1), response(2), rtol=1e-7, atol=1e-9)
