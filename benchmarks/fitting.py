@@ -1,4 +1,4 @@
-"""The CPU time of one fit, and of auto, on 50,000 samples."""
+"""The wall time and CPU time of one fit, and of auto, on 50,000 samples."""
 
 import sys
 import time
@@ -30,18 +30,18 @@ def sweep(rate: float) -> Recording:
 def main() -> None:
     recordings = [sweep(4096), sweep(256)]
     fit(Recording(256, recordings[1].channels, recordings[1].data[:, :1000]))  # Compiles every step.
-    print("| Model | 12 s at 4096 Hz | 195 s at 256 Hz | Target |\n|---|--:|--:|--:|")
+    print("| Wall time in s (CPU time) | 12 s at 4096 Hz | 195 s at 256 Hz | Target |\n|---|--:|--:|--:|")
     missed = []
     for kind in KINDS:
-        target, seconds = AUTO_TARGET if kind == "auto" else ONE_FIT_TARGET, []
+        target, times = AUTO_TARGET if kind == "auto" else ONE_FIT_TARGET, []
         for recording in recordings:
-            start = time.process_time()
+            start, cpu = time.perf_counter(), time.process_time()
             fit(recording, kind)
-            seconds.append(time.process_time() - start)
-        print(f"| `{kind}` | {seconds[0]:.1f} | {seconds[1]:.1f} | {target} |")
-        missed += [kind] * (max(seconds) > target)
+            times.append((time.perf_counter() - start, time.process_time() - cpu))
+        print(f"| `{kind}` | {' | '.join(f'{wall:.1f} ({cpu:.1f})' for wall, cpu in times)} | {target} |", flush=True)
+        missed += [kind] * (max(times)[0] > target)
     if missed:
-        sys.exit(f"Over the target: {', '.join(missed)}. A fit uses one core, mostly for the models' compiled steps.")
+        sys.exit(f"Over the target: {', '.join(missed)}. Only the models' compiled steps run on two cores at once.")
 
 
 if __name__ == "__main__":

@@ -121,6 +121,7 @@ class ModelRunner:
         self._model, self._dt = model, dt  # A Model, whose module imports this one.
         self._motions = new_motion.py_func(dt)  # Called as it is, it would be compiled in each process.
         self._motions["displacement"] = math.nan
+        self._at_rest = self._program.state.copy(), self._motions.copy()
         self._run = _run_bank if [element.step for element in elements] == [bank_step] else _run
         self._valid = valid_temperatures
         firsts = self._program.table[:, 2]
@@ -287,3 +288,10 @@ class ModelRunner:
     def _warn(self, text: Text) -> None:
         self._warnings[text.code] = text
         self.warning = Text.joined(self._warnings.values())
+
+
+def rewound(runner: ModelRunner) -> ModelRunner:
+    """Put a runner back at rest, which is quicker than starting another."""
+    runner._program.state[:], runner._motions[:] = runner._at_rest
+    runner._reads_temperature = False
+    return runner

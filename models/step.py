@@ -90,10 +90,10 @@ class Program(NamedTuple):
     @classmethod
     def pack(cls, elements: list[Element], supplied: Collection[str] = ()) -> "Program":
         """Pack elements with each input at its default, which only those that are `supplied` may lack."""
-        table = np.zeros((len(elements), 3), dtype=np.int64)
-        table[:, 0] = [address_of(element.step) for element in elements]
-        table[1:, 1] = np.cumsum([len(element.coefficients) for element in elements[:-1]])
-        table[1:, 2] = np.cumsum([len(element.state) for element in elements[:-1]])
+        table, first, first_state = np.zeros((len(elements), 3), dtype=np.int64), 0, 0
+        for row, element in enumerate(elements):
+            table[row] = address_of(element.step), first, first_state
+            first, first_state = first + len(element.coefficients), first_state + len(element.state)
         spare = [np.zeros(1)]
         coefficients = np.concatenate([element.coefficients for element in elements] + spare)
         state = _aligned(np.concatenate([element.state for element in elements] + spare))

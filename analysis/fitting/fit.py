@@ -13,6 +13,7 @@ from ...models import Model
 from ...records import HarmonicTable, RunReader
 from ...signals import InputError, Recording
 from ...signals.arrays import Array
+from ...signals.parallel import two_threads
 from ..cycles.prediction import nrmse_of
 from ..model_io.targets import find_target
 from .excerpts import Excerpt, Source, within_bounds
@@ -105,8 +106,8 @@ def fit(
         held = kept | held
     choices = Choices(held, bounds or {}, free, terms)
     report = progress or (lambda share, what: None)
-    # The matrices are thin, so threads would only wait on each other.
-    with threadpool_limits(1):
+    # The matrices are thin, so threads of the linear algebra would only wait on each other.
+    with threadpool_limits(1), two_threads():
         coarse = measured.coarse()
         if model == AUTO:
             ranked = rank(

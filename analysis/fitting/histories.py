@@ -2,6 +2,7 @@
 
 import copy
 import math
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,10 +15,12 @@ from ...models import Model, ModelRunner
 from ...models.inputs import input_rows
 from ...models.library import find_kind
 from ...models.load_history import LoadHistory
+from ...models.runner import rewound
 from ...records.runs.description import RunDescription
 from ...signals import Channel, InputError, Recording
 from ...signals.arrays import Array
 from ...signals.filters import differentiate
+from ...signals.parallel import in_parallel
 from ..cycles.memory import history_before
 from ..cycles.processing import Processing, run_ins
 from ..cycles.slow_motion import NoiseGate
@@ -34,6 +37,7 @@ _MOST_THINNING_ERROR = 0.002
 _MOST_CYCLES = 10
 _PIECES, _LEFT_OUT = 10, (2, 5, 8)
 _MOST_CACHED_VALUES = 1 << 22
+_CACHE_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,14 +210,17 @@ class Histories:
     def _force_of_part(self, part: Model) -> Array:
         """Compute one part's force and remember it, since a finite difference changes one part at a time."""
         key = (part.kind, *part.parameters.values())
-        force = self._cache.pop(key, None)
+        force = self._cache.get(key)
         if force is None:
-            elements = {rate: part.elements(1 / rate) for rate in {stretch.rate for stretch in self.stretches}}
-            forces = [s.push_to(part, ModelRunner(elements[s.rate], 1 / s.rate, None)) for s in self.stretches]
-            force = np.concatenate(forces)
-        self._cache[key] = force
-        if len(self._cache) > min(24, _MOST_CACHED_VALUES // force.size):
-            del self._cache[next(iter(self._cache))]
+            rates = {stretch.rate for stretch in self.stretches}
+            runners = {rate: ModelRunner(part.elements(1 / rate), 1 / rate, None) for rate in rates}
+            with in_parallel():
+                force = np.concatenate([s.push_to(part, rewound(runners[s.rate])) for s in self.stretches])
+        with _CACHE_LOCK:
+            self._cache.pop(key, None)
+            self._cache[key] = force
+            if len(self._cache) > min(24, _MOST_CACHED_VALUES // force.size):
+                del self._cache[next(iter(self._cache))]
         return force
 
     def predicted(self, model: Model, extras: Mapping[str, float]) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...signals import InputError
 from ...signals.arrays import Array
+from ...signals.parallel import each
 from .candidates import first_candidates, terms_for
 from .search import Point, Problem, glance, search
 from .space import Choices, Space
@@ -78,16 +79,23 @@ def rank(
         return Candidate(name, nrmse, len(whole.space.variables)), whole.space, points[0].x
 
     problems = {name: [Problem(space, target, ~left_out) for left_out in folds] for name, space in spaces.items()}
+
+    def glances(name: str) -> list[Point]:
+        try:
+            return [glance(problem) for problem in problems[name]]
+        except InputError:
+            return []
+
     found: dict[str, list[Point]] = {}
     scores: dict[str, float] = {}
     waiting = set(spaces)
     while names := [name for name in dict.fromkeys(names) if name in waiting]:
+        glanced = each(glances, names)
         for name in names:
             progress(0.5 * (1 - len(waiting) / len(spaces)), name)
             waiting.remove(name)
-            with contextlib.suppress(InputError):
-                found[name] = [glance(problem) for problem in problems[name]]
-                scores[name] = tried(name, found[name])[0].score
+            if points := next(glanced):
+                found[name], scores[name] = points, tried(name, points)[0].score
         best = min(scores.values(), default=0.0)
         names = [later for name in scores if scores[name] < _CLOSE * best for later in follow_ups.get(name, ())]
     # A glance can be far from a kind's best, so two get a full search however they did.

@@ -13,6 +13,7 @@ from scipy.stats import qmc
 from ...models import Model
 from ...signals import InputError
 from ...signals.arrays import Array
+from ...signals.parallel import each
 from .space import Space
 from .target import Mask, Target
 
@@ -65,7 +66,8 @@ class Problem:
         """Differentiate the residual by forward differences, or backward ones where a bound is in the way."""
         here = self.residual(x)
         rows = np.zeros((x.size, here.size))
-        for i in range(x.size):
+
+        def differentiate(i: int) -> None:
             step = min(self.target.step, (self.high[i] - self.low[i]) / 2)
             for change in (step, -step):
                 moved = x.copy()
@@ -74,6 +76,8 @@ class Problem:
                     with contextlib.suppress(InputError):
                         rows[i] = (self._residual(moved) - here) / change
                         break
+
+        list(each(differentiate, range(x.size)))
         return rows.T
 
     def descend(self, x: Array, steps: int, tolerance: float) -> Point:
@@ -140,19 +144,21 @@ class Problem:
         return Point(float(error), np.clip(x, self.low, self.high))
 
 
-def _scattered(problem: Problem, each: int = 16) -> list[Point]:
+def _scattered(problem: Problem, density: int = 16) -> list[Point]:
     """Try quasi-random points within the usual ranges, and list them with the best first."""
     variables, extras = problem.space.variables, np.zeros(len(problem.target.extras))
     low, high = np.array([variable.x_usual for variable in variables]).reshape(-1, 2).T
-    shares = qmc.Halton(len(variables), seed=0).random(each * len(variables)) if variables else np.empty((1, 0))  # type: ignore
-    points, refusal = [], None
-    for share in shares:
+    shares = qmc.Halton(len(variables), seed=0).random(density * len(variables)) if variables else np.empty((1, 0))  # type: ignore
+
+    def tried(share: Array) -> Point | str:
         try:
-            points.append(problem.rescaled(np.append(low + share * (high - low), extras)))
+            return problem.rescaled(np.append(low + share * (high - low), extras))
         except InputError as error:
-            refusal = error
-    if not points:
-        raise InputError(str(refusal))
+            return str(error)
+
+    outcomes = list(each(tried, shares))
+    if not (points := [point for point in outcomes if isinstance(point, Point)]):
+        raise InputError(str(outcomes[-1]))
     return sorted(points, key=lambda point: point.error)
 
 
@@ -175,11 +181,11 @@ def search(problem: Problem, advance: Callable[[float], None]) -> Point:
     if (given := problem.space.given_start()) is not None:
         starts.append(np.append(given, np.zeros(len(problem.target.extras))))
     points = []
-    for done, start in enumerate(starts, 1):
-        points.append(problem.descend(start, 8, 1e-3))
-        advance(done / (len(starts) + 3))
+    for point in each(lambda start: problem.descend(start, 8, 1e-3), starts):
+        points.append(point)
+        advance(len(points) / (len(starts) + 3))
     points.sort(key=_error)
-    return min((problem.settle(point.x, 40, 1e-4) for point in points[:3]), key=_error)
+    return min(each(lambda point: problem.settle(point.x, 40, 1e-4), points[:3]), key=_error)
 
 
 def escape(problem: Problem, point: Point, advance: Callable[[float], None]) -> Point:

@@ -1,3 +1,6 @@
+import sys
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -124,6 +127,16 @@ def test_samples_that_are_not_numbers_are_left_out_and_a_reversed_sign_is_pointe
     recording.data[:, 1000:1003] = np.nan
     assert fit(recording, "kelvin").model.parameters == pytest.approx({"k": 2e5, "c": 9e3}, rel=2e-3)
     assert any("sign reversed" in warning for warning in fit(kelvin(sign=-1), "kelvin").warnings)
+
+
+def test_a_fit_is_the_same_on_one_thread(monkeypatch):
+    noisy = kelvin(noise=np.random.default_rng(1).normal(0, 20, T.size))
+    short = Recording(500, noisy.channels, noisy.data[:, :700])
+    threaded = fit(short, target="sap2000")
+    monkeypatch.setattr(sys.modules[fit.__module__], "two_threads", nullcontext)
+    alone = fit(short, target="sap2000")
+    assert len(alone.ranking) > 3
+    assert (threaded.ranking, threaded.intervals) == (alone.ranking, alone.intervals)
 
 
 def test_progress_runs_forward_and_can_cancel():
