@@ -5,12 +5,14 @@ import re
 from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...signals.advice import advice
 from ...signals.arrays import Array
 from ...signals.errors import InputError
+from ...signals.parallel import each, in_parallel, two_threads
 from ..files.bounds import Progress, check_columns, check_values
 from ..files.text import split_lines
 from ..tables.columns import is_unit, plain_unit
@@ -72,19 +74,22 @@ def parse_rows(
     # The first column is mostly the time. The others can then become the recording's array without a copy.
     values = [np.empty(most), *np.empty((parser.width - 1, most))]
     count, line_of = 0, LineNumbers()
-    for number, size, text in lines.chunks(layout.start):
-        progress(number / lines.last, "Reading rows")
-        # An odd line costs the speed of only its own chunk.
-        rows, numbers = parser.parse_compiled(text, size, number) if is_long else None, [number]
-        if rows is None:
-            rows, numbers = parser.parse(split_lines(text), number)
-        for row, line in enumerate(numbers, count):
-            line_of.note(row, line)
-        for column, parsed in zip(values, rows.T, strict=True):
-            column[count : count + len(rows)] = parsed
-        count += len(rows)
-        if parser.ended:
-            break
+    chunks = lines.chunks(layout.start)
+    with two_threads():
+        scans = each(lambda c: (c, parser.scan(*c[1:])), chunks) if is_long else ((c, None) for c in chunks)
+        for (number, _, text), scanned in scans:
+            progress(number / lines.last, "Reading rows")
+            # An odd line costs the speed of only its own chunk.
+            rows, numbers = parser.with_dates(scanned, number) if scanned else None, [number]
+            if rows is None:
+                rows, numbers = parser.parse(split_lines(text), number)
+            for row, line in enumerate(numbers, count):
+                line_of.note(row, line)
+            for column, parsed in zip(values, rows.T, strict=True):
+                column[count : count + len(rows)] = parsed
+            count += len(rows)
+            if parser.ended:
+                break
     if count == 0:
         raise InputError("no rows of numbers were found.")
     values = [column[:count] for column in values]
@@ -113,6 +118,14 @@ def _unwrap(clock: Array) -> None:
         after += np.cumsum(turns, out=turns)
 
 
+class _Scanned(NamedTuple):
+    """The values of plain lines by column, with the first line's cells and the shift in s of each clock."""
+
+    values: Array
+    cells: list[str]
+    shifts: np.ndarray
+
+
 class _Parser:
     def __init__(self, layout: Layout, last_line: int, day_first: bool) -> None:
         self._layout = layout
@@ -130,8 +143,11 @@ class _Parser:
     def notices(self) -> list[str]:
         return [f"{what}: {n} line(s), first line {first}." for what, (n, first) in self.oddities.items()]
 
-    def parse_compiled(self, text: str, size: int, number: int) -> Array | None:
-        """Parse `size` lines that are all plain and have the first one's form, or give None."""
+    def scan(self, size: int, text: str) -> _Scanned | None:
+        """Parse `size` lines that are all plain and have the first one's form, or give None.
+
+        This changes nothing in the parser, so chunks may be scanned in any order.
+        """
         from .scanner import CLOCK, FIXED, NUMBER, scan
 
         layout = self._layout
@@ -154,13 +170,19 @@ class _Parser:
             elif index not in layout.numeric and is_date(cell) and layout.delimiter not in cell:
                 forms[index] = FIXED
                 affixes += f"{cell}\n\n"
-        values = np.full((self.width, size), np.nan)
+        values = np.empty((self.width, size))
+        values[len(cells) :] = np.nan
         raw, around = (np.frombuffer(f"{part}\n".encode("utf-8", "replace"), np.uint8) for part in (text, affixes))
-        if not scan(raw, ord(layout.delimiter), ord(layout.decimal), forms, around, values):
-            return None
-        for index in sorted(layout.clocks & set(range(len(cells)))):
+        with in_parallel():
+            is_plain = scan(raw, ord(layout.delimiter), ord(layout.decimal), forms, around, values)
+        return _Scanned(values, cells, forms[:, 2]) if is_plain else None
+
+    def with_dates(self, scanned: _Scanned, number: int) -> Array | None:
+        """Give the rows of the next chunk, with its clocks counted from the first date, or None if a date is bad."""
+        values, cells, shifts = scanned
+        for index in sorted(self._layout.clocks & set(range(len(cells)))):
             try:
-                values[index] += (self._clock(cells, index, number) or 0) - forms[index, 2]
+                values[index] += (self._clock(cells, index, number) or 0) - shifts[index]
             except InputError:
                 return None
         return values.T

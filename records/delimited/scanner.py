@@ -28,9 +28,11 @@ _shared: Any = numba.njit(**_OPTIONS, **_INLINED)
 
 @_shared
 def _digits(text: Any, at: Any, number: Any) -> tuple[Any, Any]:
-    """Append a run of digits to a number, which stops growing at `_FULL`."""
+    """Append a run of digits to a number, or give `_FULL` if it grows too long."""
     while _ZERO <= text[at] <= _ZERO + 9:
-        number = number * _TEN + np.uint64(text[at] - _ZERO) if number < _FULL // _TEN else _FULL
+        if number >= _FULL // _TEN:
+            return at, _FULL
+        number = number * _TEN + np.uint64(text[at] - _ZERO)
         at += _ONE
     return at, number
 

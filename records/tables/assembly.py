@@ -12,7 +12,7 @@ from ...signals.errors import InputError
 from ...signals.recording import Recording
 from ...signals.units import conversion, si_unit_of
 from .bad_samples import without_bad_samples
-from .columns import Column
+from .columns import Column, rows_where
 from .options import ImportOptions
 from .roles import SI_UNITS, TIME, Assignment, assign_roles, named_role, si_unit_for
 from .saved_mapping import check_layout, headings_of
@@ -144,18 +144,20 @@ def _complete_rows(
 
     A temperature may be missing, since it is often logged more slowly.
     """
-    complete = np.ones(columns[0].values.size, dtype=bool)
+    gaps = []
     for role, assignment in assigned.items():
         column = columns[assignment.index]
-        if role != "temperature" and not (finite := np.isfinite(column.values)).all():
-            missing = np.flatnonzero(~finite)
-            complete[missing] = False
+        if role != "temperature" and (missing := rows_where(lambda part: ~np.isfinite(part), column.values)).size:
+            gaps.append(missing)
             notices.append(
                 f"Left out {missing.size} row(s) without a value of '{column.name}', first data row {missing[0] + 1}."
             )
+    if not gaps and columns[0].values.size:
+        return slice(None), ()
+    complete = np.ones(columns[0].values.size, dtype=bool)
+    for missing in gaps:
+        complete[missing] = False
     if not complete.any():
         raise InputError(f"no row has a value for each of {', '.join(assigned)}.")
-    if complete.all():
-        return slice(None), ()
     rows = np.flatnonzero(complete)
     return rows, tuple((np.flatnonzero(np.diff(rows) > 1) + 1).tolist())

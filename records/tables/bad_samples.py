@@ -12,7 +12,7 @@ import numpy as np
 
 from ...signals.arrays import Array
 from ...signals.text import Text
-from .columns import Column
+from .columns import Column, rows_where
 
 _Run = tuple[int, int]
 """The first index of a run of samples, and the index after its last."""
@@ -79,8 +79,11 @@ def _blanked(column: Column, code: str, runs: list[_Run], notices: list[str]) ->
     return replace(column, values=values)
 
 
-def _runs(flags: np.ndarray) -> list[_Run]:
-    rows = np.flatnonzero(flags)
+def _runs_at(level: float, values: Array) -> list[_Run]:
+    return _runs(rows_where(lambda part: part == level, values))
+
+
+def _runs(rows: np.ndarray) -> list[_Run]:
     if rows.size == 0:
         return []
     cuts = np.flatnonzero(np.diff(rows) > 1)
@@ -104,7 +107,7 @@ def _off_the_curve(values: Array, runs: list[_Run], level: float, span: float) -
 
 
 def _overloads(values: Array, low: float, high: float) -> list[_Run]:
-    codes = [code for code in _CODES if low <= code <= high and (values == code).any()]
+    codes = [code for code in _CODES if low <= code <= high and _runs_at(code, values)]
     if not codes and max(-low, high) < _HUGE:
         return []
     bad = np.abs(values) >= _HUGE
@@ -116,13 +119,13 @@ def _overloads(values: Array, low: float, high: float) -> list[_Run]:
             if not low - (high - low) <= code <= high + (high - low):
                 bad |= values == code
                 continue
-            for start, stop in _off_the_curve(values, _runs(values == code), code, high - low):
+            for start, stop in _off_the_curve(values, _runs_at(code, values), code, high - low):
                 bad[start:stop] = True
-    return _runs(bad)
+    return _runs(np.flatnonzero(bad))
 
 
 def _dropouts(values: Array, low: float, high: float, is_force: bool, displacement: Array | None) -> list[_Run]:
-    if not (zeros := _runs(values == 0)):
+    if not (zeros := _runs_at(0, values)):
         return []
     runs = _off_the_curve(values, zeros, 0.0, high - low)
     if not is_force:
@@ -140,7 +143,7 @@ def _clipped(force: Array, low: float, high: float, displacement: Array | None) 
     least_cut = _LEAST_CUT * (high - low)
     for level in (low, high):
         # A force that rests at zero is slack, not clipped.
-        runs = _runs(force == level) if abs(level) > 0.1 * (high - low) else []
+        runs = _runs_at(level, force) if abs(level) > 0.1 * (high - low) else []
         flat = [(a, b) for a, b in runs if b - a >= 3 and a >= 3 and b + 3 <= force.size][:_MOST_PLATEAUS]
         if not flat:
             continue

@@ -9,6 +9,8 @@ import numpy as np
 from ...signals.arrays import Array
 from ...signals.units import si_unit_of
 
+_BLOCK = 1 << 17
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -32,6 +34,12 @@ class Column:
     def has_values(self, least: int = 1) -> bool:
         """Tell whether at least so many values are finite. The first few mostly settle it."""
         return any(np.count_nonzero(np.isfinite(part)) >= least for part in (self.values[:100], self.values))
+
+
+def rows_where(test: Callable[[Array], np.ndarray], values: Array) -> np.ndarray:
+    """Find the values that pass a test, in blocks, since fresh memory for all the flags costs more than the test."""
+    firsts = range(0, max(values.size, 1), _BLOCK)
+    return np.concatenate([np.flatnonzero(test(values[first : first + _BLOCK])) + first for first in firsts])
 
 
 # Symbols that mean one thing at a test rig in any letter case. mN and MN do not, so they stay as written.
