@@ -8,6 +8,6 @@ Lines that are typed before a prompt appears are discarded, but piped lines are 
 at a prompt, the test stops with exit code 2. If `--resume` finds no step left, it says so and exits with code 0.
 """
 
-from .app import main
+from .entry import main
 
 __all__ = ["main"]

@@ -1,16 +1,10 @@
-"""The command line's entry point, which registers the commands and turns errors into exit codes."""
+"""The Typer application, with all the commands."""
 
 import copy
-import glob
-import io
-import os
-import sys
-import warnings
 from typing import Annotated
 
 import typer
 
-from ..signals.errors import DamperLabError
 from .commands import (
     analyze,
     commission,
@@ -29,9 +23,6 @@ from .commands import (
     rig,
     spectrum,
 )
-from .commands.starting import engine_ahead
-from .printing.escaping import escaped, escaping_output
-from .printing.output import show_warning
 
 app = typer.Typer(
     help="Test structural dampers, with the model's force drawn live over the measured one.",
@@ -88,55 +79,8 @@ def _options(
     pass
 
 
-def _app_for(words: list[str]) -> typer.Typer:
+def app_for(words: list[str]) -> typer.Typer:
     """Give the application with only the command that was named, if any, since Typer prepares all that it has."""
     part = copy.copy(app)
     part.registered_commands = [each for each in app.registered_commands if [each.name] == words[:1]]
     return part if part.registered_commands else app
-
-
-def _typed_arguments() -> list[str]:
-    """Give the arguments with wildcards such as runs/* expanded, since a Windows shell does not expand them."""
-    if sys.platform != "win32":
-        return sys.argv[1:]
-    found = {word: sorted(glob.glob(word)) for word in sys.argv[1:] if "*" in word or "?" in word}  # noqa: PTH207
-    return [name for word in sys.argv[1:] for name in found.get(word) or [word]]
-
-
-def _prepare_output() -> None:
-    for name in ("stdout", "stderr"):
-        if getattr(sys, name) is None:  # Under pythonw.
-            setattr(sys, name, io.StringIO())
-        # Windows would write to a file or a pipe in its ANSI code page. Its console takes UTF-8 already.
-        encoding = "utf-8" if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING") else None
-        if reconfigure := getattr(getattr(sys, name), "reconfigure", None):
-            reconfigure(encoding=encoding, errors="backslashreplace")  # Not every name that a user typed encodes.
-
-
-def main(arguments: list[str] | None = None) -> None:
-    """Run the damperlab command.
-
-    Parameters
-    ----------
-    arguments : list of str, optional
-        The words after the command's name. The default is this process's command line.
-
-    Raises
-    ------
-    SystemExit
-        Always, with code 0 when done, 1 for an aborted run or failed acceptance, and 2 for bad input or unreachable
-        hardware. With ``--debug``, the error behind a code 2 is raised instead.
-    """
-    arguments = _typed_arguments() if arguments is None else arguments
-    _prepare_output()
-    words = [argument for argument in arguments if argument != "--debug"]
-    try:
-        with engine_ahead(words), escaping_output(), warnings.catch_warnings():
-            warnings.showwarning = show_warning
-            _app_for(words)(words, prog_name="damperlab")
-    except (DamperLabError, OSError) as error:
-        if "--debug" in arguments:
-            raise
-        described = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
-        print(escaped(f"Error: {described}"), file=sys.stderr)
-        sys.exit(2)

@@ -12,8 +12,6 @@ from ..printing.output import notice
 if TYPE_CHECKING:
     from ...control import Plan
 
-_NEED_AN_ENGINE = ("demo", "run", "replay", "commission")
-
 
 @contextmanager
 def compiling_noticed() -> Iterator[None]:
@@ -55,15 +53,3 @@ def needs_terminal(plan: "Plan", headless: bool) -> bool:
         raise InputError(f"{problem} Add --headless to run the real rig from here, or --simulate to rehearse.")
     notice(f"{problem} Running in the terminal instead.")
     return True
-
-
-@contextmanager
-def engine_ahead(arguments: list[str]) -> Iterator[None]:
-    """Start the engine's process before the arguments are parsed, if they name a command that will need it."""
-    if not arguments or arguments[0] not in _NEED_AN_ENGINE or {"-h", "--help"} & set(arguments):
-        yield
-        return
-    from ...control.client.engine_host import spare_host
-
-    with spare_host():
-        yield

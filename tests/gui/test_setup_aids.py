@@ -144,3 +144,18 @@ def test_help_opens_the_manual_and_follows_its_links(qtbot, window):
     assert manual.pages.toPlainText().strip().startswith(page.read_text(encoding="utf-8").split()[1])
     manual.follow(QUrl("nowhere.md"))
     assert "no page of the manual" in manual.notice.text()
+
+
+def test_the_manual_goes_to_a_heading_far_down_a_page_and_back_to_it(qtbot, window):
+    qtbot.keyClick(window, Qt.Key.Key_F1)
+    manual = window.findChild(Manual)
+
+    def shows_the_heading():
+        return manual.pages.textCursor().block().text() == "ModelRunner" and manual.pages.cursorRect().top() == 0
+
+    manual.follow(QUrl("reference/python-api.md#modelrunner"))
+    wait(qtbot, shows_the_heading)
+    manual.show_contents()
+    assert not shows_the_heading()
+    manual.pages.go_back()
+    wait(qtbot, shows_the_heading)
