@@ -25,8 +25,10 @@ from .messages import (
 from .outputs.waveforms import Waveform
 from .realtime.specimen_client import SpecimenClient
 from .rig.kinds import RigKind
-from .steps.base import CheckContext, Needs, Step, StepContext
+from .steps.contexts import CheckContext, StepContext
 from .steps.fields import Acceleration, Duration, Force, Frequency, Length, Ratio, Speed, Temperature
+from .steps.needs import Needs
+from .steps.plug_in import Step
 
 __all__ = [
     "Acceleration",

@@ -19,7 +19,7 @@ from damperlab.analysis.response import load_structure
 from damperlab.control import load_plan, resumed, run_plan
 from damperlab.control.campaign.plan import draft_plan
 from damperlab.control.overnight.addresses import stored_addresses
-from damperlab.control.steps.replication import StoredDrive
+from damperlab.control.steps.shake_table.replication import StoredDrive
 from damperlab.records import RunReader, export, load_mapping, read_recording
 from damperlab.signals import InputError
 from support import cli, edit_toml

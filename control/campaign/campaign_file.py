@@ -26,7 +26,8 @@ from ...signals.text import Text, code_of
 from ..outputs.conditions import load_of
 from ..outputs.model_inputs import at_highest_inputs
 from ..rig.rig_file import Rig, load_rig
-from ..steps.base import BaseStep, Step, checked_points, remarks_on
+from ..steps.base import BaseStep, checked_points, remarks_on
+from ..steps.plug_in import Step
 from ..steps.sizes import MOST_CAMPAIGN_POINTS
 from .matrix import MOST_STEPS, expand
 from .overrides import overridden

@@ -14,7 +14,8 @@ from ..outputs.cycle_output import counted_cycles, untapered
 from ..outputs.demands import ROUNDING, Demand, demand_problems, predict_demand
 from ..outputs.waveforms import Sine
 from ..rig.rig_file import Rig
-from ..steps.base import NO_ACTUATOR, BaseStep, PlanView, unmet_needs
+from ..steps.base import BaseStep, PlanView
+from ..steps.needs import NO_ACTUATOR, unmet_needs
 from .campaign_file import Campaign, located
 from .storage_plan import storage_problems
 

@@ -4,18 +4,20 @@ from ...daq import Capabilities
 from ..outputs.programs import Requests
 from ..rig.plug_ins import PlugIns
 from ..rig.rig_file import Rig
-from ..steps.base import BaseStep, Needs, Step, unmet_needs
+from ..steps.base import BaseStep
 from ..steps.drop import DropStep
-from ..steps.earthquake import EarthquakeStep
 from ..steps.friction import ForcedFrictionStep, ForcedVibrationStep, FreeVibrationStep, StaticFrictionStep
 from ..steps.hybrid import HybridStep
 from ..steps.in_loop.external import ExternalStep
 from ..steps.motion import BeatStep, RampAndHoldStep, SineStep, SweepStep, TriangleStep
+from ..steps.needs import Needs, unmet_needs
 from ..steps.pauses import CoolStep, PromptStep, WaitStep
+from ..steps.plug_in import Step
 from ..steps.protocols.cyclic import CyclicStep
 from ..steps.protocols.history import HistoryStep
 from ..steps.segments.step import SegmentsStep
-from ..steps.shake_table import NoiseStep, SteppedSineStep
+from ..steps.shake_table.earthquake import EarthquakeStep
+from ..steps.shake_table.shaking import NoiseStep, SteppedSineStep
 from ..steps.soak import SoakStep
 
 _BUILT_IN: dict[str, type[BaseStep]] = {

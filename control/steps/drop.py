@@ -19,7 +19,8 @@ from ..messages import Ask, Prompt
 from ..outputs.demands import NOTHING, Demand, carried_response, demand_problems
 from ..rig.limits import Band
 from ..rig.rig_file import Rig
-from .base import BaseStep, BuiltInContext, History, Needs, PlanView
+from .base import BaseStep, BuiltInContext, History, PlanView
+from .needs import Needs
 from .sizes import HELD_AT_ONCE
 from .trigger import Trigger
 

@@ -21,9 +21,10 @@ from ..outputs.demands import NOTHING, Demand
 from ..outputs.waveforms import Sine
 from ..rig.limits import Band
 from ..rig.rig_file import Rig
-from .base import REST, BaseStep, BuiltInContext, History, Needs, PlanView, command_history
+from .base import REST, BaseStep, BuiltInContext, History, PlanView, command_history
 from .friction_demands import burst_demand, clamped, either_way, prediction_rate, responses
 from .motion import Amplitude
+from .needs import Needs
 from .sizes import HELD_AT_ONCE
 
 Wait = Annotated[Duration, Field(gt=0, le=3600)]

@@ -17,9 +17,10 @@ from ...signals.schema import Acceleration, Duration, Frequency, Positive, Ratio
 from ..outputs.table_waveforms import SAMPLES_PER_CYCLE
 from ..rig.rig_file import Rig
 from .motion import MotionStep
-from .shake_table import LONGEST_RECORD, Seed
 from .sizes import require_within_limits
 
+LONGEST_RECORD = 3600
+Seed = Annotated[int, Field(ge=0, strict=True)]
 _POINTS_TO_MATCH_A_SECOND, _POINTS_TO_READ = 1e5, 2e5
 
 

@@ -25,12 +25,11 @@ from ..realtime.loop_process import HybridLoop
 from ..realtime.substructure import Guards, Substructure, ready_substructure
 from ..rig.rig_file import Rig
 from .base import BuiltInContext, History, PlanView
-from .ground_motion import RecordStep
+from .ground_motion import LONGEST_RECORD, RecordStep
 from .hybrid_prediction import HybridPrediction, predict_hybrid
 from .in_loop.loop_step import SAMPLES_PER_CYCLE, LoopStep, Probed
 from .in_loop.semi_active import LawStep
 from .in_loop.updating import Updater, Updating
-from .shake_table import LONGEST_RECORD
 from .sizes import HELD_AT_ONCE
 
 _PROBE_SHARE = 0.25

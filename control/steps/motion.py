@@ -20,7 +20,8 @@ from ..outputs.waveforms import Beat, Ramp, RampAndHold, Sine, Sweep, Triangle, 
 from ..rig.rig_file import Rig
 from ..storage import KeepCycles
 from .amplitude_control import CYCLES_CHECKED, allowance, play_controlled
-from .base import REST, BaseStep, BuiltInContext, History, Needs, PlanView, command_history
+from .base import REST, BaseStep, BuiltInContext, History, PlanView, command_history
+from .needs import Needs
 from .sizes import HELD_AT_ONCE
 
 Amplitude = Annotated[Length, Positive]

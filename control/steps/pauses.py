@@ -8,7 +8,8 @@ from pydantic import Field
 from ...signals.schema import Duration, Positive, Temperature
 from ...signals.text import Quantity, Text
 from ..messages import Prompt
-from .base import BaseStep, BuiltInContext, Needs
+from .base import BaseStep, BuiltInContext
+from .needs import Needs
 
 _STEADY_SECONDS = 1.0
 

@@ -8,7 +8,8 @@ from pydantic import BeforeValidator
 from ...daq.output_spec import parse_difference
 from ...signals.schema import Duration, Positive, Temperature
 from ...signals.text import Quantity, Text
-from .base import BuiltInContext, Needs, PlanView
+from .base import BuiltInContext, PlanView
+from .needs import Needs
 from .pauses import PauseStep
 
 

@@ -29,8 +29,9 @@ from ...realtime.loop_process import HybridLoop
 from ...realtime.point_loop import TargetSource
 from ...rig.limits import Band
 from ...rig.rig_file import Rig
-from ..base import BuiltInContext, Needs, PlanView
+from ..base import BuiltInContext, PlanView
 from ..motion import MotionStep
+from ..needs import Needs
 from .probe_force import force_objection
 
 SAMPLES_PER_CYCLE = 25

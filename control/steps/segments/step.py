@@ -19,7 +19,8 @@ from ...outputs.demands import NOTHING, Demand, Start, widest
 from ...outputs.preload import added, preloaded
 from ...rig.limits import Band
 from ...rig.rig_file import Rig
-from ..base import REST, BaseStep, BuiltInContext, History, Needs, PlanView
+from ..base import REST, BaseStep, BuiltInContext, History, PlanView
+from ..needs import Needs
 from ..sizes import require_within_limits
 from .conditions import Condition, read_condition
 from .force_control import LONGEST_LEAD, Tuning, loop_delay, window_problem

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.motion.transfer import second_derivative, transfer_function
-from ...signals.arrays import Array
-from ...signals.text import Text
-from ..outputs.table_waveforms import faded
-from ..rig.rig_file import Rig
-from .sine_witnesses import AGREEMENT, nearest_to_one, unexplained_shortfall
+from ....analysis.motion.transfer import second_derivative, transfer_function
+from ....signals.arrays import Array
+from ....signals.text import Text
+from ...outputs.table_waveforms import faded
+from ...rig.rig_file import Rig
+from ..sine_witnesses import AGREEMENT, nearest_to_one, unexplained_shortfall
 
 _COHERENT, _LEAST_COHERENT_SHARE = 0.9, 0.25
 _RIGID_UP_TO = 10.0

@@ -21,20 +21,21 @@ from typing import Annotated, Any, Protocol, TypeVar
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from ...analysis.by_step.replication import Comparison, TableResponse, compare
-from ...records.files.versions import check_format
-from ...records.files.whole_files import replacing
-from ...signals import InputError
-from ...signals.arrays import Array
-from ...signals.channels import COMMAND
-from ...signals.schema import Acceleration, Duration, Positive, Ratio, Table
-from ...signals.text import Text
-from ..outputs.demands import about, demand_problems, predict_demand, widest
-from ..outputs.table_waveforms import Sampled, faded
-from ..rig.limits import Band
-from .base import BuiltInContext, PlanView
-from .shake_table import LONGEST_RECORD, shaking
-from .table_witnesses import judge_table
+from ....analysis.by_step.replication import Comparison, TableResponse, compare
+from ....records.files.versions import check_format
+from ....records.files.whole_files import replacing
+from ....signals import InputError
+from ....signals.arrays import Array
+from ....signals.channels import COMMAND
+from ....signals.schema import Acceleration, Duration, Positive, Ratio, Table
+from ....signals.text import Text
+from ...outputs.demands import about, demand_problems, predict_demand, widest
+from ...outputs.table_waveforms import Sampled, faded
+from ...rig.limits import Band
+from ..base import BuiltInContext, PlanView
+from ..ground_motion import LONGEST_RECORD
+from .shaking import shaking
+from .witnesses import judge_table
 
 DRIVE_FORMAT = 1
 

@@ -7,19 +7,19 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from ...signals import InputError
-from ...signals.advice import wrong
-from ...signals.arrays import Array
-from ...signals.channels import COMMAND
-from ...signals.schema import Acceleration, Duration, Frequency, Positive
-from ..outputs.demands import predicted_points
-from ..outputs.table_waveforms import Sampled, SteppedSine, band_limited_noise
-from ..outputs.waveforms import Waveform
-from ..rig.rig_file import Rig
-from .base import BuiltInContext, Needs
-from .motion import Amplitude, MotionStep
-
-LONGEST_RECORD = 3600
+from ....signals import InputError
+from ....signals.advice import wrong
+from ....signals.arrays import Array
+from ....signals.channels import COMMAND
+from ....signals.schema import Acceleration, Duration, Frequency, Positive
+from ...outputs.demands import predicted_points
+from ...outputs.table_waveforms import Sampled, SteppedSine, band_limited_noise
+from ...outputs.waveforms import Waveform
+from ...rig.rig_file import Rig
+from ..base import BuiltInContext
+from ..ground_motion import LONGEST_RECORD, Seed
+from ..motion import Amplitude, MotionStep
+from ..needs import Needs
 
 
 def _spans_an_octave(band: tuple[float, float]) -> tuple[float, float]:
@@ -31,7 +31,6 @@ def _spans_an_octave(band: tuple[float, float]) -> tuple[float, float]:
 
 
 FrequencyBand = Annotated[tuple[Frequency, Frequency], AfterValidator(_spans_an_octave)]
-Seed = Annotated[int, Field(ge=0, strict=True)]
 
 
 def sampled_points(seconds: float, highest_hz: float) -> float:

@@ -8,19 +8,20 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import PrivateAttr, model_validator
 
-from ...analysis.by_step.replication import with_skirts
-from ...analysis.motion.ground_motion import GroundMotion
-from ...signals import InputError
-from ...signals.advice import wrong
-from ...signals.schema import Length, Positive
-from ...signals.text import Text
-from ..outputs.demands import demand_problems, predict_demand
-from ..outputs.table_waveforms import SAMPLES_PER_CYCLE, Sampled, band_limited_noise
-from .base import BuiltInContext, Needs, PlanView
-from .ground_motion import RecordStep
-from .in_loop.semi_active import TableLawStep
+from ....analysis.by_step.replication import with_skirts
+from ....analysis.motion.ground_motion import GroundMotion
+from ....signals import InputError
+from ....signals.advice import wrong
+from ....signals.schema import Length, Positive
+from ....signals.text import Text
+from ...outputs.demands import demand_problems, predict_demand
+from ...outputs.table_waveforms import SAMPLES_PER_CYCLE, Sampled, band_limited_noise
+from ..base import BuiltInContext, PlanView
+from ..ground_motion import RecordStep
+from ..in_loop.semi_active import TableLawStep
+from ..needs import Needs
 from .replication import DriveName, Replicate, Replication, StoredDrive, drive_path
-from .shake_table import FrequencyBand, sampled_points
+from .shaking import FrequencyBand, sampled_points
 
 _LEAST_NOISE_CYCLES = 2
 
