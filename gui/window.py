@@ -54,8 +54,8 @@ _LOOKS = (("theme", THEMES, ("&Dark", "&Light")), ("units", UNIT_SYSTEMS, ("&SI 
 class MainWindow(QMainWindow):
     """The main window, with its header, command buttons and five pages.
 
-    With `run_page_first`, the pages Set up, Review and Commission wait for `other_pages` or for their first use. They
-    are made before the rig is armed or started in any case, since making them would hold up STOP.
+    With `run_page_first`, the pages Set up, Review and Commission, and the Diagnostics panel, wait for
+    `other_pages`. They are made before the rig is armed or started in any case, since that would hold up STOP.
     """
 
     def __init__(self, *, run_page_first: bool = False) -> None:
@@ -120,6 +120,7 @@ class MainWindow(QMainWindow):
             from .review import ReviewPage
             from .setup import SetupPage
 
+            self.run.diagnostics.follow_tests()
             workspace = self.workspace
             self._others = SetupPage(workspace), ReviewPage(workspace), CommissioningPage(workspace)
             for title, page in zip(("Set up", "Review", "Commission"), self._others, strict=True):

@@ -10,6 +10,7 @@ from collections import deque
 from multiprocessing import current_process
 from typing import Any
 
+from ...models import Model
 from ...signals.units import conversion
 from ..engine.engine import run_engine
 from ..engine.link import Command
@@ -73,10 +74,11 @@ class _PipeLink:
 
 
 def prepare() -> None:
-    """Load or compile what nearly every plan needs. The client meanwhile compiles the models, for both processes."""
+    """Load or compile what nearly every plan needs. The models come last, since the client compiles those first."""
     conversion("mm", "m")
     compile_motion_guard()
     compile_pipeline()
+    Model("fractional-maxwell", c0=1.0, lam=1.0, r=0.5).start(1.0)
 
 
 def serve(order: bytes, commands: Any, messages: Any, memory: SharedMemory) -> None:

@@ -108,11 +108,17 @@ class Diagnostics(QWidget):
         self.plots: list[Plot] = []
         self.properties: ChartPlot | None = None
         self._stiffness: list[tuple[float, complex]] = []
+        self._expected: Expected = {}
         self._frames = 0
-        client.opened.connect(self._make_plots)
         client.run_ended.connect(self._add_point)
         client.findings_found.connect(self._add_dwells)
         client.event_received.connect(self._follow_models)
+
+    def follow_tests(self) -> None:
+        """Make the plots for the open test, and for each later one. Until then the panel is empty."""
+        self._client.opened.connect(self._make_plots)
+        if self._client.plan is not None:
+            self._make_plots()
 
     def _make_plots(self) -> None:
         plan = self._client.plan
@@ -130,6 +136,7 @@ class Diagnostics(QWidget):
         self.plots.append(SpectrumPlot(forces))
         self._shown += self.plots
         self._chart_properties()
+        self.begin(self._expected)
 
     def _drop(self, widget: QWidget) -> None:
         self._grid.removeWidget(widget)
@@ -174,6 +181,7 @@ class Diagnostics(QWidget):
         self._lay_out()
 
     def begin(self, expected: Expected) -> None:
+        self._expected = expected
         for plot in self.plots:
             plot.rescale(expected)
 

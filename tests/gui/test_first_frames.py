@@ -36,6 +36,7 @@ def early(qtbot, plan, monkeypatch, no_drift_worker):
 def test_every_page_is_made_before_the_rig_may_move(early, plan, command):
     getattr(early.client, command)()
     assert early._others is not None and early.client._engine.commands == [command]
+    assert early.run.diagnostics.plots
     assert early.commissioning.rig_file.text() == plan.rig.source and not early.commissioning.rehearse.isEnabled()
 
 

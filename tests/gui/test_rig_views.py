@@ -125,6 +125,7 @@ def test_each_dwell_of_a_stepped_sine_gives_a_point_of_stiffness(qtbot, tmp_path
     client = EngineClient()
     diagnostics = Diagnostics(client)
     qtbot.addWidget(diagnostics)
+    diagnostics.follow_tests()
     client.plan = plan_of(tmp_path, "shake-table", sine(1, "1 mm"))
     client.opened.emit()
     client.findings_found.emit(_find(tmp_path / "later", [tmp_path / "dwells", tmp_path / "later"]))
