@@ -265,6 +265,8 @@ class ModelRunner:
         return {name: as_samples(np.full(size, v) if np.isscalar(v) else v) for name, v in inputs.items()}
 
     def _rows(self, given: Mapping[str, Array], size: int) -> Array:
+        if len(self._inputs) == 1 and self._inputs[0].name in given:  # A copy would make a fit's threads change turns.
+            return given[self._inputs[0].name].reshape(1, size)
         rows = np.empty((len(self._inputs), size))
         for row, wanted in zip(rows, self._inputs, strict=True):
             if (values := given.get(wanted.name, wanted.default)) is None:

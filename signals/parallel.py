@@ -52,12 +52,16 @@ def each(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
             return function(item)
 
     begun: deque[Future[R]] = deque()
-    for item in items:
-        begun.append(pool.submit(in_turn, item))
-        if len(begun) > _AHEAD:
+    try:
+        for item in items:
+            begun.append(pool.submit(in_turn, item))
+            if len(begun) > _AHEAD:
+                yield begun.popleft().result()
+        while begun:
             yield begun.popleft().result()
-    while begun:
-        yield begun.popleft().result()
+    finally:  # The caller may want no more.
+        for future in begun:
+            future.cancel()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import compress
 from typing import cast
@@ -106,8 +107,9 @@ def fit(
         held = kept | held
     choices = Choices(held, bounds or {}, free, terms)
     report = progress or (lambda share, what: None)
+    is_long = model == AUTO and isinstance(measured, Histories)  # A second thread slows down a quick fit.
     # The matrices are thin, so threads of the linear algebra would only wait on each other.
-    with threadpool_limits(1), two_threads():
+    with threadpool_limits(1), two_threads() if is_long else nullcontext():
         coarse = measured.coarse()
         if model == AUTO:
             ranked = rank(

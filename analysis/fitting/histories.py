@@ -215,7 +215,8 @@ class Histories:
             rates = {stretch.rate for stretch in self.stretches}
             runners = {rate: ModelRunner(part.elements(1 / rate), 1 / rate, None) for rate in rates}
             with in_parallel():
-                force = np.concatenate([s.push_to(part, rewound(runners[s.rate])) for s in self.stretches])
+                forces = [s.push_to(part, rewound(runners[s.rate])) for s in self.stretches]
+            force = np.concatenate(forces)
         with _CACHE_LOCK:
             self._cache.pop(key, None)
             self._cache[key] = force

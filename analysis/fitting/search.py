@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -194,20 +195,32 @@ def escape(problem: Problem, point: Point, advance: Callable[[float], None]) -> 
     It ends when each variable has had a turn or two without gain, and sooner if every turn leads back.
     """
     variables, random = problem.space.variables, np.random.default_rng(0)
-    count, idle, is_rugged = len(variables), 0, False
-    for turn in range(6 * count):
-        if idle >= (2 * count if is_rugged else count):
-            break
-        x = point.x.copy()
-        for i in {turn % count, *random.integers(count, size=1 + turn % 3).tolist()}:
-            x[i] = random.uniform(*variables[i].x_usual)
-        idle += 1
-        with contextlib.suppress(InputError):
-            found = problem.descend(problem.rescaled(x).x, 10, 1e-3)
-            is_rugged |= found.error > _SAME * point.error
-            if found.error * _SAME < point.error or _SAME * point.error < found.error < 1.05 * point.error:
-                found = problem.settle(found.x, 30, 1e-4)
-            idle *= found.error * _SAME > point.error
+    count, turn, idle, is_rugged = len(variables), 0, 0, False
+    chosen = ({n % count, *random.integers(count, size=1 + n % 3).tolist()} for n in range(6 * count))
+    draws = [{i: random.uniform(*variables[i].x_usual) for i in indices} for indices in chosen]
+    while turn < len(draws):
+        # Later turns are worked out ahead, and again if the point has moved meanwhile.
+        for found, is_elsewhere in each(partial(_redrawn, problem, point), draws[turn:]):
+            turn, is_rugged = turn + 1, is_rugged or is_elsewhere
+            idle = (idle + 1) * (found.error * _SAME > point.error)
             point = min(point, found, key=_error)
-        advance((turn + 1) / (6 * count))
+            advance(turn / len(draws))
+            if idle >= (2 * count if is_rugged else count):
+                return point
+            if point is found:
+                break
     return point
+
+
+def _redrawn(problem: Problem, point: Point, drawn: dict[int, float]) -> tuple[Point, bool]:
+    """Descend from a point with some variables replaced, and tell whether that first led to a worse minimum."""
+    x = point.x.copy()
+    x[list(drawn)] = list(drawn.values())
+    try:
+        found = problem.descend(problem.rescaled(x).x, 10, 1e-3)
+    except InputError:
+        return Point(math.inf, x), False
+    is_elsewhere = found.error > _SAME * point.error
+    if found.error * _SAME < point.error or (is_elsewhere and found.error < 1.05 * point.error):
+        found = problem.settle(found.x, 30, 1e-4)
+    return found, is_elsewhere
