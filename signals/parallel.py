@@ -14,8 +14,6 @@ from typing import TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
-_AHEAD = 16
-
 
 class _ThisThread(threading.local):
     pool: ThreadPoolExecutor | None = None
@@ -37,10 +35,10 @@ def two_threads() -> Iterator[None]:
         pool.shutdown(cancel_futures=True)
 
 
-def each(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+def each(function: Callable[[T], R], items: Iterable[T], ahead: int = 16) -> Iterator[R]:
     """Yield the results in order, as `map` does.
 
-    Within `two_threads`, several are worked out ahead. Elsewhere, and within a piece, it is `map`.
+    Within `two_threads`, up to `ahead` more are begun early. Elsewhere, and within a piece, it is `map`.
     """
     if (pool := _here.pool) is None:
         yield from map(function, items)
@@ -55,7 +53,7 @@ def each(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     try:
         for item in items:
             begun.append(pool.submit(in_turn, item))
-            if len(begun) > _AHEAD:
+            if len(begun) > ahead:
                 yield begun.popleft().result()
         while begun:
             yield begun.popleft().result()

@@ -76,7 +76,7 @@ def parse_rows(
     count, line_of = 0, LineNumbers()
     chunks = lines.chunks(layout.start)
     with two_threads():
-        scans = each(lambda c: (c, parser.scan(*c[1:])), chunks) if is_long else ((c, None) for c in chunks)
+        scans = each(lambda c: (c, parser.scan(*c[1:])), chunks, ahead=3) if is_long else ((c, None) for c in chunks)
         for (number, _, text), scanned in scans:
             progress(number / lines.last, "Reading rows")
             # An odd line costs the speed of only its own chunk.
