@@ -36,6 +36,7 @@ from .wrapped import is_wrapped
 _INCOMPLETE = "Left out an incomplete last row"
 LEAST_COMPILED = 6_000_000
 """The number of values from which the compiled parser repays loading Numba."""
+_CHUNKS_AHEAD = 8
 _CLOCK_COST = 20
 """How many times longer a value takes without that parser, in a table with clock times."""
 _PLAIN_CLOCK = re.compile(r"([^:]*[T_ ]|)\d\d?:\d\d:\d\d(?:[.,]\d+)?([^\d.,:].*|)")
@@ -75,19 +76,26 @@ def parse_rows(
     values = [np.empty(most), *np.empty((parser.width - 1, most))]
     count, line_of = 0, LineNumbers()
     chunks = lines.chunks(layout.start)
+
+    def scan(chunk: tuple[int, int, str]) -> tuple[int, str, _Scanned | None]:
+        """Scan a chunk into the rows that it has if no line before it is skipped, which no earlier chunk can reach."""
+        number, size, text = chunk
+        place = [column[number - 1 - layout.start :][:size] for column in values]
+        return number, text, parser.scan(text, place) if is_long else None
+
     with two_threads():
-        scans = each(lambda c: (c, parser.scan(*c[1:])), chunks, ahead=3) if is_long else ((c, None) for c in chunks)
-        for (number, _, text), scanned in scans:
+        for number, text, scanned in each(scan, chunks, ahead=_CHUNKS_AHEAD) if is_long else map(scan, chunks):
             progress(number / lines.last, "Reading rows")
             # An odd line costs the speed of only its own chunk.
-            rows, numbers = parser.with_dates(scanned, number) if scanned else None, [number]
-            if rows is None:
+            columns, numbers = parser.with_dates(scanned, number) if scanned else None, [number]
+            if columns is None:
                 rows, numbers = parser.parse(split_lines(text), number)
+                columns = list(rows.T)
             for row, line in enumerate(numbers, count):
                 line_of.note(row, line)
-            for column, parsed in zip(values, rows.T, strict=True):
-                column[count : count + len(rows)] = parsed
-            count += len(rows)
+            for column, parsed in zip(values, columns, strict=True):
+                column[count : count + parsed.size] = parsed  # NumPy copies nothing that is in its place already.
+            count += columns[0].size
             if parser.ended:
                 break
     if count == 0:
@@ -121,7 +129,7 @@ def _unwrap(clock: Array) -> None:
 class _Scanned(NamedTuple):
     """The values of plain lines by column, with the first line's cells and the shift in s of each clock."""
 
-    values: Array
+    values: list[Array]
     cells: list[str]
     shifts: np.ndarray
 
@@ -143,14 +151,14 @@ class _Parser:
     def notices(self) -> list[str]:
         return [f"{what}: {n} line(s), first line {first}." for what, (n, first) in self.oddities.items()]
 
-    def scan(self, size: int, text: str) -> _Scanned | None:
-        """Parse `size` lines that are all plain and have the first one's form, or give None.
+    def scan(self, text: str, columns: list[Array]) -> _Scanned | None:
+        """Fill `columns` from lines that are all plain and have the first one's form, or give None.
 
         This changes nothing in the parser, so chunks may be scanned in any order.
         """
         from .scanner import CLOCK, FIXED, NUMBER, scan
 
-        layout = self._layout
+        layout, size = self._layout, columns[0].size
         cells = split_cells((text[: text.find("\n")] if size > 1 else text).rstrip("\r"), layout.delimiter)
         if not self._needed <= len(cells) <= self.width or layout.decimal == layout.delimiter:
             return None
@@ -175,17 +183,19 @@ class _Parser:
         raw, around = (np.frombuffer(f"{part}\n".encode("utf-8", "replace"), np.uint8) for part in (text, affixes))
         with in_parallel():
             is_plain = scan(raw, ord(layout.delimiter), ord(layout.decimal), forms, around, values)
-        return _Scanned(values, cells, forms[:, 2]) if is_plain else None
+            for column, parsed in zip(columns, values, strict=True):
+                column[:] = parsed  # The first touch of new memory is slow, so it too is shared between the threads.
+        return _Scanned(columns, cells, forms[:, 2]) if is_plain else None
 
-    def with_dates(self, scanned: _Scanned, number: int) -> Array | None:
-        """Give the rows of the next chunk, with its clocks counted from the first date, or None if a date is bad."""
+    def with_dates(self, scanned: _Scanned, number: int) -> list[Array] | None:
+        """Give the columns of the next chunk, with its clocks counted from the first date, or None if a date is bad."""
         values, cells, shifts = scanned
         for index in sorted(self._layout.clocks & set(range(len(cells)))):
             try:
                 values[index] += (self._clock(cells, index, number) or 0) - shifts[index]
             except InputError:
                 return None
-        return values.T
+        return values
 
     def parse(self, lines: list[str], first_number: int) -> tuple[Array, list[int]]:
         """Parse any lines into rows, and give each row's line number, or only the first if none was skipped."""

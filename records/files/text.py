@@ -23,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
+_CONTROL = bytes([*range(0x01, 0x09), *range(0x0E, 0x1A)])
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950")
 _BLOCK_BYTES = 1 << 18
 _LONGEST_LINE = 1 << 24
@@ -53,6 +53,8 @@ def unreadable(path: Path, error: OSError) -> InputError:
 
 
 def _open(path: Path) -> BinaryIO:
+    # Once it has freed this much in one piece, glibc keeps each block's memory for the next, which saves page faults.
+    np.empty(32 * _BLOCK_BYTES, np.uint8)
     return patiently(lambda: path.open("rb"))
 
 
@@ -75,8 +77,6 @@ def read_blocks(path: Path, encoding: str) -> Iterator[str]:
     `encoding` is from `find_encoding`.
     """
     decoder, rest = _decoder(encoding), ""
-    # Once it has freed this much in one piece, glibc keeps each block's memory for the next, which saves page faults.
-    np.empty(8 * _BLOCK_BYTES, np.uint8)
     with _reading(path, encoding), _open(path) as file:
         while raw := file.read(_BLOCK_BYTES):
             text = rest + decoder.decode(raw)
@@ -103,7 +103,8 @@ def _tidy(text: str, path: Path) -> str:
     end-of-file mark of DOS.
     """
     text = text.replace("\ufeff", "")
-    if "\x00" in text or _CONTROL.search(text, 0, 4096):
+    opening = text[:4096].encode("utf-8", "replace")
+    if "\x00" in text or opening.translate(None, _CONTROL) != opening:
         raise InputError(f"{path} is not a text file: it holds binary data.")
     if "\r" not in text:
         return text
