@@ -138,7 +138,7 @@ def watch(campaign: Path, seconds: float, diagnostics: bool) -> list[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=10.0, help="the run takes about 0.1 GB of disk a minute")
+    parser.add_argument("--minutes", type=float, default=2.0, help="the run takes about 0.1 GB of disk a minute")
     parser.add_argument("--diagnostics", action="store_true", help="watch the Diagnostics panel in place of Plots")
     options = parser.parse_args()
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):

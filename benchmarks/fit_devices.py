@@ -30,9 +30,13 @@ def brb(folder: Path) -> bool:
     return bool(np.mean([errors(name, brace, brace) for name, brace in braces.items()]) <= 0.07)
 
 
-def dyke(folder: Path) -> bool:
+def read_dyke(folder: Path) -> Recording:
     options = ImportOptions(("displacement=D:cm", "force=F:N", "control=Y:V"), rate=3004.8)
-    whole = read_recording(folder / "mr_dyke" / "ranran_50_converted.csv", options)
+    return read_recording(folder / "mr_dyke" / "ranran_50_converted.csv", options)
+
+
+def dyke(folder: Path) -> bool:
+    whole = read_dyke(folder)
     first, second = (replace(whole, data=half) for half in np.array_split(whole.data, 2, axis=1))
     return errors("Dyke, second half", [first], [second])[0] <= 0.14
 

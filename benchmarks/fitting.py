@@ -1,14 +1,21 @@
-"""The wall time and CPU time of one fit, and of auto, on 50,000 samples."""
+"""The wall time and CPU time of one fit, and of auto, on 50,000 samples: fitting.py [FOLDER].
+
+With the folder of fit_devices.py, which is looked for beside the repository too, a measured MR damper is also fitted.
+"""
 
 import sys
 import time
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+from fit_devices import read_dyke
 
 from damperlab.analysis.fitting import fit
 from damperlab.models import Model
 from damperlab.signals import Recording
 
+USUAL_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "measured"
 SAMPLES = 50_000
 ONE_FIT_TARGET, AUTO_TARGET = 5, 8
 SPECIMEN = Model("fluid-viscous-series", c=4e3, alpha=0.4, k=2e6) + Model(
@@ -27,6 +34,17 @@ def sweep(rate: float) -> Recording:
     )
 
 
+def measured(folder: Path) -> list[str]:
+    if not (folder / "mr_dyke").is_dir():
+        print("The measured MR damper is left out, since its data are absent.")
+        return []
+    whole, start = read_dyke(folder), time.perf_counter()
+    fit(replace(whole, data=whole.data[:, :SAMPLES]))
+    seconds = time.perf_counter() - start
+    print(f"`auto` on a measured MR damper: {seconds:.1f} s. Target: {AUTO_TARGET}")
+    return ["auto on the MR damper, whose model has 21 parameters to search"] * (seconds > AUTO_TARGET)
+
+
 def main() -> None:
     recordings = [sweep(4096), sweep(256)]
     fit(Recording(256, recordings[1].channels, recordings[1].data[:, :1000]))  # Compiles every step.
@@ -40,6 +58,7 @@ def main() -> None:
             times.append((time.perf_counter() - start, time.process_time() - cpu))
         print(f"| `{kind}` | {' | '.join(f'{wall:.1f} ({cpu:.1f})' for wall, cpu in times)} | {target} |", flush=True)
         missed += [kind] * (max(times)[0] > target)
+    missed += measured(Path(sys.argv[1]) if sys.argv[1:] else USUAL_FOLDER)
     if missed:
         sys.exit(f"Over the target: {', '.join(missed)}. Only the models' compiled steps run on two cores at once.")
 
