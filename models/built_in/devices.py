@@ -61,7 +61,8 @@ def _prepare_oil(p: Values, dt: float) -> Element:
 def _viscous_mass_step(c: Any, state: Any, motion: Any) -> float:
     """Advance the force and the inner velocity by the trapezoidal rule, which neither adds energy nor takes any."""
     k, inertance, damping, dt = c[0], c[1], c[2], motion.dt
-    push = state[0] + k * motion.increment / 2 + 2 * inertance / dt * state[1]
+    # The tiny addend keeps decaying states out of the slow denormal range.
+    push = state[0] + 1e-30 + k * motion.increment / 2 + 2 * inertance / dt * state[1]
     mean = push / (2 * inertance / dt + damping + k * dt / 2)
     state[0], state[1] = state[0] + k * (motion.increment - mean * dt), 2 * mean - state[1]
     return state[0]

@@ -66,7 +66,7 @@ def _spencer_step(c: Any, state: Any, motion: Any) -> float:
     k0, k1, x0, yield_displacement, n, gamma = c[9], c[10], c[11], c[12], c[13], c[14]
     z, stretch = state[3], state[4]
     stiffness = (c0 + c1) / dt + k0
-    unbalanced = c1 * motion.increment / dt - k0 * stretch - slip * z
+    unbalanced = c1 * motion.increment / dt - k0 * stretch - slip * z + 1e-30  # So that z never becomes denormal.
     side = math.copysign(1.0, unbalanced)
     # z is concave in its travel, so Newton's method goes straight up to the root.
     for _ in range(_MOST_ITERATIONS):

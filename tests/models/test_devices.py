@@ -87,3 +87,16 @@ def test_slack_lets_a_kelvin_solid_creep_back_while_the_gap_is_open():
     inner = solve_ivp(lambda t, y: (contact(t, y) - k * y) / c, (0, 2), [0], "LSODA", t, rtol=1e-9, atol=1e-13).y[0]
     force = (Model("kelvin", k=k, c=c) + Model("slack", gap=2 * half)).force(u, STEPS, v)
     assert np.mean(np.abs(force - contact(t, inner))) < 0.002 * force.std()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Model("viscous-mass", k=1e6, inertance=100, c=1e4),
+        SPENCER.with_parameters({"k0": 0, "k1": 0}).holding({"control": 1.0}),
+    ],
+)
+def test_a_force_that_dies_away_stays_out_of_the_slow_denormal_range(model):
+    u = np.minimum(np.arange(200_000) * 1e-5, 1e-3)
+    force = np.abs(model.force(u, 100, np.gradient(u, 0.01)))
+    assert force[-1] < 1e-12 * force.max() and not np.any((force > 0) & (force < np.finfo(float).tiny))
