@@ -182,15 +182,19 @@ def at_the_highest_rate(folder: Path, seconds: float) -> list[str]:
     print(f"An empty loop at {HIGHEST_RATE} Hz: {empty}", flush=True)
     if timing.period_error <= MOST_PERIOD_ERROR and timing.missed < MOST_MISSED:
         return []
-    floor = f"{empty.period_error * 1e6:.0f} us of period error, and make it miss {empty.missed:.3%}"
-    return [f"late at {HIGHEST_RATE} Hz: the system's interruptions give even an empty loop {floor}"]
+    return [f"late at {HIGHEST_RATE} Hz: in some runs the system's timer tick keeps falling on a deadline"]
+
+
+def seconds_stolen() -> float:
+    return getattr(psutil.cpu_times(), "steal", 0.0)
 
 
 def beside_the_window(folder: Path, seconds: float) -> list[str]:
-    timing = with_the_window(folder, seconds)
+    before, timing = seconds_stolen(), with_the_window(folder, seconds)
     print(f"DamperLab at {WINDOW_RATE} Hz with the window: {timing}; the target is under {MOST_MISSED_WITH_WINDOW:.2%}")
     if timing.missed >= MOST_MISSED_WITH_WINDOW:
-        return ["too many deadlines missed with the window, as when another program shares the loop's core"]
+        host = f"the host of a virtual machine, which took {seconds_stolen() - before:.2f} s in all"
+        return [f"late with the window: the loop's core went to another program, or to {host}"]
     return []
 
 

@@ -131,7 +131,9 @@ def beside_ldaq(folder: Path, seconds: float) -> list[str]:
     for name, own_simulator in (("LDAQ on its own simulator", True), ("LDAQ on the same source", False)):
         show(name, theirs := alone(ldaq, seconds, own_simulator))
         if ours > theirs:
-            missed.append(f"{ours / theirs:.2f} times the CPU of {name}")
+            missed.append(
+                f"{ours / theirs:.2f} times the CPU of {name}, which checks no sensor and writes no live file"
+            )
     return missed
 
 
