@@ -49,6 +49,7 @@ _SPELLINGS = {
     "\u03bc": "u",
     "\u00ba": "°",
     "\u03b5": "strain",
+    "\u03f5": "strain",
 }
 _TEMPERATURES = {
     "c": (1.0, 0.0),
@@ -60,6 +61,7 @@ _TEMPERATURES = {
 }
 # Pint takes the radian as 1, which would read 1 rad/s as 1 Hz.
 _FREQUENCIES = {"rad/s": 1 / (2 * math.pi), "rad/sec": 1 / (2 * math.pi), "rpm": 1 / 60, "cps": 1.0, "hz": 1.0}
+_STRAIN = "gaugestrain"
 _BASE_UNITS = {"[mass]": "kg", "[length]": "m", "[time]": "s", "[current]": "A", "[temperature]": "K", "[strain]": ""}
 
 
@@ -71,7 +73,9 @@ def _registry() -> Any:
         registry = pint.UnitRegistry(cache_folder=":auto:")  # Parsing its definitions would take a third of a second.
     except Exception:  # The user's cache folder cannot be written to, or a file there is damaged.
         registry = pint.UnitRegistry()
-    registry.define("strain = [strain]")  # With a dimension of its own, so that no plain number is taken for one.
+    # A strain has a dimension of its own, so that no plain number is taken for one. Pint's `strain` has none, and
+    # defining that name again takes effect only if the definitions came from Pint's cache.
+    registry.define(f"{_STRAIN} = [strain]")
     return registry
 
 
@@ -89,6 +93,7 @@ def _base(unit: str, is_mass: bool) -> tuple[float, dict[str, float]]:
         text = re.sub(r"\b[gG]al\b", "(cm/s^2)", text)
     if len(text) > 80 or re.search(r"[\d^]", _EXPONENT.sub("", text).removeprefix("1/")):
         raise InputError(f"'{unit}' is not a unit.")
+    text = text.replace("strain", _STRAIN)
     try:
         quantity = _registry().Quantity(1.0, _registry().parse_units(text)).to_base_units()
     except Exception as error:  # Pint's parser raises many unrelated types.

@@ -1,4 +1,4 @@
-from pathlib import Path
+import sys
 
 import pytest
 
@@ -19,7 +19,7 @@ def test_control_characters_are_shown_as_escapes_and_stored_as_they_are(tmp_path
     assert "\u202e" in next(tmp_path.rglob("run.json")).read_text(encoding="utf-8")
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="it needs a device that is always full")
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs a device that is always full")
 def test_a_full_disk_names_the_file(tmp_path):
     (out := tmp_path / "model.toml").symlink_to("/dev/full")
     result = cli("models", "makris-vertical", "--out", out)

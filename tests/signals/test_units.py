@@ -1,8 +1,10 @@
+import functools
 import math
 
+import pint
 import pytest
 
-from damperlab.signals import InputError
+from damperlab.signals import InputError, units
 from damperlab.signals.units import parse_quantity
 
 
@@ -48,3 +50,14 @@ def test_quantities_become_si(text, unit, expected):
 def test_bad_quantities_name_their_cause(value, unit, cause):
     with pytest.raises(InputError, match=cause):
         parse_quantity(value, unit, need_unit=True)
+
+
+def test_a_strain_has_its_dimension_before_pint_has_a_cache(monkeypatch):
+    """This is the state of a computer's first run, and of one whose cache folder cannot be written to."""
+    fresh = pint.UnitRegistry()
+    monkeypatch.setattr(pint, "UnitRegistry", lambda **_: fresh)
+    monkeypatch.setattr(units, "_registry", functools.cache(units._registry.__wrapped__))
+    assert units.conversion.__wrapped__("microstrain", "strain") == (pytest.approx(1e-6), 0)
+    assert units.si_name_of(units.as_pint(1, "")) == ""
+    with pytest.raises(InputError):
+        units.conversion.__wrapped__("strain", "")
