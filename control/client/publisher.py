@@ -31,7 +31,8 @@ from .progress import Progress
 WRITE_SECONDS = 0.5
 _PERIODS_SHOWN = 5
 _MOST_VALUES = 1 << 20
-_CLOSING_SECONDS = 3.0
+_CLOSING_SECONDS = 5.0
+"""Windows may refuse the write under way, and then the last one, for two seconds each."""
 
 
 class Publisher:
