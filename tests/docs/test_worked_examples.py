@@ -7,6 +7,7 @@ import runpy
 import shutil
 from pathlib import Path
 
+import matplotlib as mpl
 import pytest
 from pypdf import PdfReader
 
@@ -66,8 +67,8 @@ def test_a_hybrid_test_with_opensees():
     assert "Probe of the actuator" in text_of("frame/report.pdf")
 
 
-def test_the_notebook(monkeypatch):
-    monkeypatch.setenv("MPLBACKEND", "agg")
+def test_the_notebook():
+    mpl.use("agg")
     cells = json.loads((DOCS / "examples/python-api.ipynb").read_text(encoding="utf-8"))["cells"]
     names = {}
     for cell in cells:
